@@ -1,0 +1,42 @@
+//! The procedural macros of `percpu-runtime`, which exports and documents them.
+
+#![forbid(unsafe_code)]
+
+mod declaration;
+mod expand;
+mod field;
+mod options;
+mod section;
+#[cfg(test)]
+mod tests;
+
+use proc_macro::TokenStream;
+
+#[expect(missing_docs, reason = "documented where percpu-runtime exports it")]
+#[proc_macro_attribute]
+pub fn per_cpu(options: TokenStream, item: TokenStream) -> TokenStream {
+    expand::attribute(options.into(), item.into()).into()
+}
+
+/// The body of `define_per_cpu!`: the runtime's path, a semicolon, then the declarations.
+#[doc(hidden)]
+#[proc_macro]
+pub fn declare(input: TokenStream) -> TokenStream {
+    expand::list(input.into()).into()
+}
+
+/// The body of `field!`: the runtime's path, a semicolon, then the place.
+#[doc(hidden)]
+#[proc_macro]
+pub fn project(input: TokenStream) -> TokenStream {
+    field::expand(input.into()).into()
+}
+
+/// Puts one of the runtime's own statics in the template section.
+#[doc(hidden)]
+#[proc_macro_attribute]
+pub fn in_template(_: TokenStream, item: TokenStream) -> TokenStream {
+    let mut tokens = TokenStream::from(section::attributes());
+    tokens.extend(item);
+    tokens
+}
