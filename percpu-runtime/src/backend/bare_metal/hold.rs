@@ -1,0 +1,97 @@
+//! Taking and dropping guards, and operations without one.
+
+use core::marker::PhantomData;
+use core::sync::atomic::Ordering::Relaxed;
+
+use super::{preempt, state};
+use crate::arch::{self, cpu};
+use crate::memory::Area;
+use crate::op::{Operands, Operation, Route};
+use crate::word::Word;
+
+/// One unit of the preemption count.
+pub(crate) struct Hold(PhantomData<*mut ()>);
+
+impl Hold {
+    #[inline(always)]
+    pub(crate) fn new() -> Self {
+        state::debug_assert_started();
+        preempt::disable();
+        Self(PhantomData)
+    }
+
+    #[inline(always)]
+    pub(crate) fn area(&self) -> Area {
+        current_area()
+    }
+}
+
+impl Drop for Hold {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: `new` disabled preemption once.
+        unsafe { preempt::enable() };
+    }
+}
+
+#[inline(always)]
+fn current_area() -> Area {
+    // SAFETY: the kernel promises to start a CPU before it uses per-CPU data there.
+    unsafe { Area::from_base(cpu::base()) }
+}
+
+/// One unit of the CPU's count of masks. The count is per CPU, not saved in each guard, so that
+/// guards may drop in any order.
+pub(crate) struct Mask(PhantomData<*mut ()>);
+
+impl Mask {
+    /// # Safety
+    ///
+    /// The result is dropped before the hold.
+    #[inline]
+    pub(crate) unsafe fn new(hold: &Hold) -> Self {
+        let was_enabled = cpu::mask_interrupts();
+        let state = state::of(hold.area());
+        let masks = state.masks.load(Relaxed);
+        // It cannot wrap before the preemption count does.
+        state.masks.store(masks + 1, Relaxed);
+        if masks == 0 {
+            state.was_enabled.store(was_enabled, Relaxed);
+        }
+        Self(PhantomData)
+    }
+}
+
+impl Drop for Mask {
+    #[inline]
+    fn drop(&mut self) {
+        let state = state::of(current_area());
+        let masks = state.masks.load(Relaxed) - 1;
+        state.masks.store(masks, Relaxed);
+        if masks == 0 && state.was_enabled.load(Relaxed) {
+            // SAFETY: this was the last mask, and the first found interrupts enabled.
+            unsafe { cpu::unmask_interrupts() };
+        }
+    }
+}
+
+/// Applies `O` to this CPU's copy.
+///
+/// # Safety
+///
+/// `route` and `locate` lead to the same `Local<W>` in any area.
+#[inline(always)]
+pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
+    route: Route,
+    operands: Operands<W>,
+    locate: impl FnOnce(Area) -> &'a W::Atomic,
+) -> W {
+    state::debug_assert_started();
+    // SAFETY: this CPU has been started, and the caller answers for the route.
+    if let Some(found) = unsafe { cpu::apply::<O, W>(route, operands) } {
+        return found;
+    }
+    let hold = Hold::new();
+    // SAFETY: the hold keeps the task on the CPU that owns this copy.
+    unsafe { arch::local::apply::<O, W>(locate(hold.area()), operands) }
+}

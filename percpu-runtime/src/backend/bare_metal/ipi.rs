@@ -1,0 +1,115 @@
+//! `on_each_cpu` through the kernel's inter-processor interrupts.
+//!
+//! The caller posts a pointer to its own stack in each CPU's mailbox. Whoever empties a mailbox
+//! settles that call: the target by running it, or the caller by withdrawing it. A caller serves
+//! its own mailbox while it waits, so callers with interrupts masked do not deadlock.
+
+use core::hint::spin_loop;
+use core::ptr;
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::hold::Hold;
+use super::state::{self, is_online};
+use crate::backend::{MAX_CPUS, PATIENCE};
+use crate::hooks;
+use crate::memory::{self, Area};
+
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct CpuSet([u32; MAX_CPUS / 32]);
+
+impl CpuSet {
+    fn insert(&mut self, area: Area) {
+        self.0[area.index() / 32] |= 1 << (area.index() % 32);
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Area> {
+        memory::areas().filter(|area| self.0[area.index() / 32] >> (area.index() % 32) & 1 != 0)
+    }
+}
+
+struct Call<'f> {
+    f: &'f (dyn Fn() + Sync),
+    /// The posts that are not yet settled.
+    outstanding: AtomicUsize,
+}
+
+pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
+    let call = Call { f, outstanding: AtomicUsize::new(0) };
+    let mut missed = CpuSet([0; _]);
+    broadcast(&call, &mut missed);
+    missed
+}
+
+/// `extern "C"` stops a panic from unwinding while other CPUs can still reach `call`.
+extern "C" fn broadcast(call: &Call<'_>, missed: &mut CpuSet) {
+    let hold = Hold::new();
+    for area in memory::areas().filter(|&area| area != hold.area() && is_online(area)) {
+        if !call.post(area) && is_online(area) {
+            missed.insert(area);
+        }
+    }
+    (call.f)();
+
+    let deadline = (hooks::get().now)().saturating_add(PATIENCE);
+    while call.outstanding.load(Acquire) != 0 {
+        handle_ipi();
+        let is_late = (hooks::get().now)() > deadline;
+        for area in memory::areas() {
+            let is_online = is_online(area);
+            if (is_late || !is_online) && call.withdraw(area) && is_online {
+                missed.insert(area);
+            }
+        }
+        spin_loop();
+    }
+}
+
+impl Call<'_> {
+    fn address(&self) -> *mut () {
+        ptr::from_ref(self).cast_mut().cast()
+    }
+
+    /// Fails if the mailbox stays full.
+    fn post(&self, area: Area) -> bool {
+        let deadline = (hooks::get().now)().saturating_add(PATIENCE);
+        let mailbox = &state::of(area).mailbox;
+        self.outstanding.fetch_add(1, Relaxed);
+        while mailbox.compare_exchange(ptr::null_mut(), self.address(), Release, Relaxed).is_err() {
+            if (hooks::get().now)() > deadline || !is_online(area) {
+                self.outstanding.fetch_sub(1, Relaxed);
+                return false;
+            }
+            handle_ipi();
+            spin_loop();
+        }
+        (hooks::get().send_ipi)(state::hardware_id(area));
+        true
+    }
+
+    fn withdraw(&self, area: Area) -> bool {
+        let mailbox = &state::of(area).mailbox;
+        let done = mailbox.compare_exchange(self.address(), ptr::null_mut(), Relaxed, Relaxed);
+        if done.is_ok() {
+            self.outstanding.fetch_sub(1, Relaxed);
+        }
+        done.is_ok()
+    }
+}
+
+pub(crate) fn handle_ipi() {
+    let hold = Hold::new();
+    let mailbox = &state::of(hold.area()).mailbox;
+    if mailbox.load(Relaxed).is_null() {
+        return;
+    }
+    let call = mailbox.swap(ptr::null_mut(), Acquire).cast::<Call<'_>>();
+    if !call.is_null() {
+        // SAFETY: the caller waits while this post is outstanding. After the subtraction the call
+        // may be gone, and no reference to it is left.
+        unsafe {
+            ((*call).f)();
+            (*call).outstanding.fetch_sub(1, Release);
+        }
+    }
+}

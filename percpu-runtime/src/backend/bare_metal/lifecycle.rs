@@ -1,0 +1,94 @@
+//! Adding, starting and stopping CPUs. [`crate::kernel`] gives the terms of each call.
+
+use core::ptr::{self, NonNull};
+use core::sync::atomic::Ordering;
+
+use super::{ipi, preempt, state};
+use crate::arch::cpu;
+use crate::arch::cpu_words::CPU_WORDS;
+use crate::backend::{MAX_CPUS, StartError};
+use crate::memory::{self, Area, template};
+
+/// Adds one area for each hardware id, numbered from `first`. All checks come before any change.
+///
+/// # Safety
+///
+/// `memory` is the library's for ever if the call succeeds. No other CPU is adding areas.
+pub(crate) unsafe fn add_areas(
+    first: usize,
+    hardware_ids: &[u64],
+    memory: NonNull<[u8]>,
+) -> Result<(), StartError> {
+    let layout = template::extent().layout();
+    let needed = layout.size().saturating_mul(hardware_ids.len());
+    if memory.len() < needed {
+        return Err(StartError::TooSmall { needed, given: memory.len() });
+    }
+    if !memory.addr().get().is_multiple_of(layout.align()) {
+        return Err(StartError::Misaligned { needed: layout.align() });
+    }
+    // SAFETY: the memory has room for an area at each position.
+    let place = |position: usize| unsafe { memory.cast::<u8>().add(position * layout.size()) };
+
+    for (position, &id) in hardware_ids.iter().enumerate() {
+        let index = first.saturating_add(position);
+        if index >= MAX_CPUS {
+            return Err(StartError::IndexOutOfRange(index));
+        }
+        if memory::areas().any(|area| area.index() == index) {
+            return Err(StartError::IndexTaken(index));
+        }
+        if hardware_ids[..position].contains(&id)
+            || memory::areas().any(|area| state::hardware_id(area) == id)
+        {
+            return Err(StartError::HardwareIdTaken(id));
+        }
+        if !cpu::can_hold(Area::base_for(place(position))) {
+            return Err(StartError::OutOfReach);
+        }
+    }
+
+    for (position, &id) in hardware_ids.iter().enumerate() {
+        // SAFETY: the size and alignment have been checked, and the caller gives the memory up.
+        let area = unsafe { Area::new(place(position)) };
+        area.get(&CPU_WORDS).base.store(area.base(), Ordering::Relaxed);
+        state::set_hardware_id(area, id);
+        area.insert(first + position).map_err(|taken| StartError::IndexTaken(taken.index()))?;
+    }
+    Ok(())
+}
+
+/// # Safety
+///
+/// The base register is the library's from here on.
+pub(crate) unsafe fn start_cpu(index: usize) -> Result<Area, StartError> {
+    if index >= MAX_CPUS {
+        return Err(StartError::IndexOutOfRange(index));
+    }
+    if let Some(area) = state::started_area() {
+        return Err(StartError::AlreadyStarted(area.index()));
+    }
+    let area = memory::areas().find(|area| area.index() == index).ok_or(StartError::NoArea(index))?;
+    if state::of(area).is_online.swap(true, Ordering::AcqRel) {
+        return Err(StartError::AlreadyStarted(index));
+    }
+    // SAFETY: this CPU was not started, so it holds no guard. It has just won the area.
+    unsafe { cpu::set_base(area.base()) };
+    Ok(area)
+}
+
+/// # Safety
+///
+/// Nothing on this CPU uses per-CPU data until it is started again.
+pub(crate) unsafe fn stop_cpu() -> Result<(), StartError> {
+    let area = state::started_area().ok_or(StartError::NotStarted)?;
+    if !preempt::may_preempt() {
+        return Err(StartError::GuardHeld);
+    }
+    // A call that is posted after this is withdrawn by its sender.
+    ipi::handle_ipi();
+    // SAFETY: no guard is held.
+    unsafe { cpu::set_base(ptr::null_mut()) };
+    state::of(area).is_online.store(false, Ordering::Release);
+    Ok(())
+}

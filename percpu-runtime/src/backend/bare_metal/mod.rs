@@ -1,0 +1,59 @@
+//! The backend for kernels. Each CPU keeps its area's base in a register, and a guard turns
+//! preemption off.
+
+mod hold;
+mod ipi;
+mod lifecycle;
+mod state;
+
+cfg_select! {
+    kernel_preempt => {
+        mod kernel_preempt;
+        use kernel_preempt as preempt;
+    }
+    _ => { mod preempt; }
+}
+
+#[cfg(has_heap)]
+pub(crate) mod heap;
+
+pub(crate) use hold::{Hold, Mask, this_cpu};
+pub(crate) use ipi::{CpuSet, on_each_cpu};
+pub(crate) use state::is_online;
+
+use super::{Backend, PortableCause};
+
+pub(crate) mod kernel {
+    pub(crate) use super::ipi::handle_ipi;
+    pub(crate) use super::lifecycle::{add_areas, start_cpu, stop_cpu};
+    pub(crate) use super::preempt::may_preempt;
+    #[cfg(not(kernel_preempt))]
+    pub(crate) use super::preempt::{request_reschedule, take_reschedule_request};
+    pub(crate) use super::state::{hardware_id, is_started};
+}
+
+/// The kernel makes the areas.
+#[inline]
+pub(crate) fn start() {}
+
+pub(crate) fn kind() -> Backend {
+    Backend::BareMetal
+}
+
+pub(crate) fn why_portable() -> Option<PortableCause> {
+    None
+}
+
+/// A number, neither 0 nor 1, that no other CPU has. The caller holds a guard.
+pub(crate) fn task_id() -> usize {
+    Hold::new().area().index() + 2
+}
+
+/// A kernel does not fork.
+pub(crate) fn process_id() -> u32 {
+    1
+}
+
+pub(crate) fn pause(_attempts: usize) {
+    core::hint::spin_loop();
+}

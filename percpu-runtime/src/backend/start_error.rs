@@ -1,0 +1,80 @@
+//! What can go wrong when a kernel adds, starts or stops a CPU.
+
+use core::{error, fmt};
+
+use super::MAX_CPUS;
+
+/// A refused step in a CPU's life. Nothing has changed, and any memory is still the caller's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The memory is smaller than the areas that it must hold.
+    TooSmall {
+        /// The bytes needed.
+        needed: usize,
+        /// The bytes given.
+        given: usize,
+    },
+    /// The memory is not aligned as an area must be.
+    Misaligned {
+        /// The alignment needed.
+        needed: usize,
+    },
+    /// The base register cannot hold the distance from the template to the memory.
+    OutOfReach,
+    /// The index is [`MAX_CPUS`] or more.
+    IndexOutOfRange(usize),
+    /// This index has an area already.
+    IndexTaken(usize),
+    /// This hardware id has an area already.
+    HardwareIdTaken(u64),
+    /// This index has no area.
+    NoArea(usize),
+    /// The CPU with this index is running: the one asked for, or the calling one.
+    AlreadyStarted(usize),
+    /// The calling CPU is not running.
+    NotStarted,
+    /// The calling CPU holds a guard.
+    GuardHeld,
+    /// This is a process, where the runtime makes its own areas.
+    Hosted,
+}
+
+impl fmt::Display for StartError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::TooSmall { needed, given } => {
+                write!(f, "the memory has {given} bytes; give at least {needed}")
+            }
+            Self::Misaligned { needed } => {
+                write!(f, "the memory is misaligned; align it to {needed} bytes")
+            }
+            Self::OutOfReach => f.write_str(
+                "the base register cannot hold the distance to this memory; \
+                 map it nearer to the kernel image",
+            ),
+            Self::IndexOutOfRange(index) => write!(
+                f,
+                "CPU index {index} is out of range; number the CPUs from 0 to {} at most",
+                MAX_CPUS - 1
+            ),
+            Self::IndexTaken(index) => {
+                write!(f, "CPU {index} has an area already; add each CPU once")
+            }
+            Self::HardwareIdTaken(id) => {
+                write!(f, "hardware id {id:#x} has an area already; add each CPU once")
+            }
+            Self::NoArea(index) => write!(f, "CPU {index} has no area; call `add_area` first"),
+            Self::AlreadyStarted(index) => {
+                write!(f, "CPU {index} is running already; call `stop_cpu` on it first")
+            }
+            Self::NotStarted => f.write_str("this CPU is not running; call `start_cpu` first"),
+            Self::GuardHeld => f.write_str("this CPU holds a guard; drop each guard first"),
+            Self::Hosted => {
+                f.write_str("a process needs no start-up; leave this call to the kernel")
+            }
+        }
+    }
+}
+
+impl error::Error for StartError {}

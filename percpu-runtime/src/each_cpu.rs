@@ -1,0 +1,67 @@
+//! Running a function as the owner of each CPU.
+
+use core::{error, fmt};
+
+use crate::backend::{self, CpuSet};
+use crate::{CpuId, IrqGuard};
+
+/// Runs `f` once for each CPU, as its owner, and waits for all of them.
+///
+/// In a process, the calling thread claims each area in turn, spares included. That allocates, so
+/// it is not for signal handlers.
+///
+/// In a kernel, each online CPU runs `f` in an interrupt. The caller may have interrupts masked.
+/// While it waits it runs what other CPUs ask of it, so it must not hold a lock that their
+/// functions take. It takes an [`IrqGuard`]. A panic in `f` does not unwind.
+///
+/// # Errors
+///
+/// It waits about a second for CPUs that are busy: in a process those whose area a guard holds, in
+/// a kernel those that take no interrupt. The error names the ones on which `f` did not run.
+///
+/// ```
+/// use percpu_runtime::{Local, on_each_cpu, per_cpu};
+///
+/// #[per_cpu]
+/// static HITS: Local<u64> = Local::new(0);
+///
+/// HITS.this_cpu_add(9);
+/// on_each_cpu(|guard| HITS.local(guard).set(0))?;
+/// assert_eq!(HITS.sum(), 0);
+/// # Ok::<(), percpu_runtime::BusyCpus>(())
+/// ```
+#[doc(alias = "smp_call_function")]
+#[cfg_attr(bare_metal, expect(clippy::result_large_err, reason = "there may be no heap"))]
+pub fn on_each_cpu(f: impl Fn(&IrqGuard) + Sync) -> Result<(), BusyCpus> {
+    let missed = backend::on_each_cpu(&|| IrqGuard::scope(&f));
+    if missed.iter().next().is_none() { Ok(()) } else { Err(BusyCpus(missed)) }
+}
+
+/// The CPUs that stayed busy, so that [`on_each_cpu`] did not run on them. It ran on all others.
+#[derive(Clone, PartialEq, Eq)]
+pub struct BusyCpus(CpuSet);
+
+impl BusyCpus {
+    /// The CPUs, by rising index. There is at least one.
+    pub fn cpus(&self) -> impl Iterator<Item = CpuId> {
+        self.0.iter().map(CpuId)
+    }
+}
+
+impl fmt::Debug for BusyCpus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("BusyCpus")?;
+        f.debug_list().entries(self.cpus()).finish()
+    }
+}
+
+impl fmt::Display for BusyCpus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (position, cpu) in self.cpus().enumerate() {
+            write!(f, "{}CPU {cpu}", if position == 0 { "" } else { ", " })?;
+        }
+        f.write_str(" stayed busy; look for a guard that is held for long, or was forgotten")
+    }
+}
+
+impl error::Error for BusyCpus {}

@@ -1,0 +1,69 @@
+use core::fmt;
+use core::ops::Deref;
+
+use super::PreemptGuard;
+use crate::backend::Mask;
+
+/// A [`PreemptGuard`] that also keeps interrupts out, so that a `Cell` is safe to use.
+///
+/// Nothing keeps out an NMI or a signal, so their handlers must not take one. That is a term of
+/// the `unsafe` code that installs them. In a process it costs what a `PreemptGuard` costs.
+///
+/// Guards of both kinds nest, and may drop in any order. Interrupts go back to how they were when
+/// the last `IrqGuard` drops.
+///
+/// ```
+/// use core::cell::Cell;
+/// use percpu_runtime::{IrqGuard, per_cpu};
+///
+/// #[per_cpu]
+/// static DEPTH: Cell<u32> = Cell::new(0);
+///
+/// let guard = IrqGuard::new();
+/// DEPTH.borrow(&guard).set(1);
+/// assert_eq!(DEPTH.borrow(&guard).get(), 1);
+/// ```
+#[doc(alias = "local_irq_save")]
+#[must_use = "the guard protects nothing once it is dropped; bind it to a name"]
+pub struct IrqGuard {
+    // It drops first, so that a pending task switch finds interrupts enabled.
+    _mask: Mask,
+    guard: PreemptGuard,
+}
+
+impl IrqGuard {
+    /// Takes a guard on the current CPU, and masks its interrupts.
+    #[expect(clippy::new_without_default, reason = "taking a guard is an act, not a default value")]
+    #[inline]
+    pub fn new() -> Self {
+        let guard = PreemptGuard::new();
+        // SAFETY: fields drop in the order of their declaration.
+        Self { _mask: unsafe { Mask::new(&guard.hold) }, guard }
+    }
+
+    /// Runs `f` inside a guard.
+    ///
+    /// ```
+    /// let cpu = percpu_runtime::IrqGuard::scope(|guard| guard.cpu());
+    /// println!("that ran as CPU {cpu}");
+    /// ```
+    #[inline]
+    pub fn scope<R>(f: impl FnOnce(&Self) -> R) -> R {
+        f(&Self::new())
+    }
+}
+
+impl Deref for IrqGuard {
+    type Target = PreemptGuard;
+
+    #[inline]
+    fn deref(&self) -> &PreemptGuard {
+        &self.guard
+    }
+}
+
+impl fmt::Debug for IrqGuard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("IrqGuard").field("cpu", &self.cpu()).finish()
+    }
+}

@@ -1,0 +1,67 @@
+use core::fmt;
+
+use crate::CpuId;
+use crate::backend::Hold;
+use crate::memory::Area;
+
+/// While one lives, no other task uses this CPU's data. Interrupt, NMI and signal handlers may.
+///
+/// Guards nest, and nested guards share one CPU. They may drop in any order. Taking one never
+/// blocks. A guard cannot leave its thread, so a `Send` future cannot hold one across `.await`.
+///
+/// In a process, the thread may sleep or move while it holds a guard, and keeps its area. Other
+/// threads then use spares, which take memory. Forgetting a guard is sound, but its area stays
+/// claimed for ever.
+///
+/// ```
+/// use percpu_runtime::PreemptGuard;
+///
+/// let outer = PreemptGuard::new();
+/// let inner = PreemptGuard::new();
+/// assert_eq!(outer.cpu(), inner.cpu());
+/// ```
+#[doc(alias = "preempt_disable", alias = "get_cpu")]
+#[must_use = "the guard protects nothing once it is dropped; bind it to a name"]
+pub struct PreemptGuard {
+    pub(super) hold: Hold,
+}
+
+impl PreemptGuard {
+    /// Takes a guard on the current CPU.
+    ///
+    /// If a process needs a new area for it and has no memory, it aborts with a message.
+    #[expect(clippy::new_without_default, reason = "taking a guard is an act, not a default value")]
+    #[inline]
+    pub fn new() -> Self {
+        Self { hold: Hold::new() }
+    }
+
+    /// Runs `f` inside a guard.
+    ///
+    /// ```
+    /// let cpu = percpu_runtime::PreemptGuard::scope(|guard| guard.cpu());
+    /// println!("that ran as CPU {cpu}");
+    /// ```
+    #[inline]
+    pub fn scope<R>(f: impl FnOnce(&Self) -> R) -> R {
+        f(&Self::new())
+    }
+
+    /// The CPU whose data it protects.
+    #[doc(alias = "smp_processor_id")]
+    #[inline]
+    pub fn cpu(&self) -> CpuId {
+        CpuId(self.area())
+    }
+
+    #[inline]
+    pub(crate) fn area(&self) -> Area {
+        self.hold.area()
+    }
+}
+
+impl fmt::Debug for PreemptGuard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PreemptGuard").field("cpu", &self.cpu()).finish()
+    }
+}

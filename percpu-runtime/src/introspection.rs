@@ -1,0 +1,61 @@
+//! Listing the variables, and printing the layout.
+
+use core::fmt;
+
+use crate::Variable;
+use crate::memory::{registry, template};
+
+/// Each per-CPU static in the program, in no particular order.
+///
+/// ```
+/// use percpu_runtime::{per_cpu, variables};
+///
+/// #[per_cpu]
+/// static TICKS: [u32; 4] = [0; 4];
+///
+/// let ticks = variables().find(|variable| variable.name() == "TICKS").unwrap();
+/// assert_eq!((ticks.type_name(), ticks.size(), ticks.align()), ("[u32; 4]", 16, 4));
+/// ```
+pub fn variables() -> impl Iterator<Item = &'static Variable> + Clone {
+    registry::all().filter(|variable| !variable.is_internal())
+}
+
+/// A table of what each area holds, by rising offset. `Display` prints it, without allocating.
+///
+/// It includes the runtime's own variables. The format is for people, and may change.
+///
+/// ```
+/// #[percpu_runtime::per_cpu]
+/// static TICKS: u64 = 0;
+///
+/// let table = percpu_runtime::layout_table().to_string();
+/// assert!(table.contains("TICKS: u64"));
+/// ```
+pub fn layout_table() -> LayoutTable {
+    LayoutTable(())
+}
+
+/// What [`layout_table`] returns.
+#[derive(Clone, Copy, Debug)]
+#[must_use = "the table does nothing unless it is printed"]
+pub struct LayoutTable(());
+
+impl fmt::Display for LayoutTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "  offset     size  align  variable")?;
+        // A selection sort, as there may be no heap. Position breaks ties between empty variables.
+        let keyed = registry::all().enumerate().map(|(position, v)| ((v.offset(), position), v));
+        let mut printed = None;
+        while let Some((key, variable)) =
+            keyed.clone().filter(|&(key, _)| Some(key) > printed).min_by_key(|&(key, _)| key)
+        {
+            let (offset, size, align) = (variable.offset(), variable.size(), variable.align());
+            let (module, name, ty) =
+                (variable.module_path(), variable.name(), variable.type_name());
+            writeln!(f, "{offset:8} {size:8} {align:6}  {module}::{name}: {ty}")?;
+            printed = Some(key);
+        }
+        let layout = template::extent().layout();
+        write!(f, "{} bytes for each CPU, aligned to {}", layout.size(), layout.align())
+    }
+}

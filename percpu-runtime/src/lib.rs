@@ -1,0 +1,129 @@
+//! Per-CPU variables for kernels and processes, with Linux's local atomic operations.
+//!
+//! ```
+//! use percpu_runtime::{Local, PreemptGuard, cpus, per_cpu};
+//!
+//! #[per_cpu]
+//! static HITS: Local<u64> = Local::new(0);
+//!
+//! HITS.this_cpu_inc();                                    // no guard needed
+//! PreemptGuard::scope(|guard| HITS.local(guard).add(2));  // the handle cannot leave the scope
+//! for cpu in cpus() {
+//!     println!("CPU {cpu}: {}", HITS.remote(cpu).read()); // other CPUs may only read
+//! }
+//! assert_eq!(HITS.sum(), 3);
+//! ```
+//!
+//! Each CPU has an *area* that holds its own copy of each variable. A *guard* makes a task the
+//! owner of one area. In a [`kernel`], it turns preemption off. In a process, it claims the
+//! current CPU's area; a thread that finds that claimed takes a *spare* area, and never waits.
+//!
+//! # What each access needs
+//!
+//! | To | Declare | Call | Guard | In an interrupt handler | In an NMI or signal handler |
+//! | --- | --- | --- | --- | --- | --- |
+//! | Count | [`Local`] | [`this_cpu_add`](PerCpu::this_cpu_add) and its kin | none | yes | yes |
+//! | Count several times on one CPU | [`Local`] | [`local`](PerCpu::local) | [`PreemptGuard`] | yes | yes |
+//! | Change any value | [`LocalLock`] | [`local`](PerCpu::local), then [`lock`](LocalRef::lock) | [`PreemptGuard`] | `try_lock` | `try_lock` |
+//! | Change any value, with interrupts off | `Cell`, `RefCell` | [`borrow`](PerCpu::borrow) | [`IrqGuard`] | yes | no |
+//! | The same, as with `thread_local!` | `Cell`, `RefCell` | [`with`](PerCpu::with), `get`, `set` | its own | yes | no |
+//! | Read other CPUs' copies | any `Sync` type | [`remote`](PerCpu::remote), [`sum`](PerCpu::sum) | none | yes | yes |
+//! | Change each CPU's copy | any of these | [`on_each_cpu`] | its own | yes | no |
+//!
+//! Two calls that are not inside one guard may run on different CPUs, and see different copies.
+//!
+//! # Where values come from
+//!
+//! | Value | Made by |
+//! | --- | --- |
+//! | A static | [`#[per_cpu]`](per_cpu) or [`define_per_cpu!`] |
+//! | A static with an initialiser that is not constant | `#[per_cpu(lazy)]` |
+//! | One for each device or connection | `PerCpuBox` |
+//! | A part of any of these | [`field!`] |
+//! | A count with a cheap approximate total | `Counter` |
+//!
+//! # Features
+//!
+//! `alloc` adds `PerCpuBox` and `Counter::new` to a kernel that has a global allocator. A process
+//! always has them.
+
+#![no_std]
+
+#[cfg(has_heap)]
+extern crate alloc;
+#[cfg(any(test, not(bare_metal)))]
+extern crate std;
+
+// From the bottom layer to the top. Each uses only those above it in this list.
+mod op;
+mod word;
+
+mod hooks;
+mod memory;
+
+mod arch;
+
+mod backend;
+
+mod bounds;
+mod cpu;
+mod guard;
+mod local;
+mod local_lock;
+mod local_ref;
+pub mod storage;
+
+#[cfg(has_heap)]
+mod boxed;
+mod cell;
+#[cfg(target_has_atomic = "64")]
+mod counter;
+mod each_cpu;
+mod field;
+mod introspection;
+pub mod kernel;
+mod macros;
+mod per_cpu;
+mod this_cpu;
+
+pub use backend::{Backend, PortableCause, backend, portable_cause};
+pub use bounds::{Sendable, Shareable};
+#[cfg(has_heap)]
+pub use boxed::{BoxError, IntoIter, IterMut, PerCpuBox};
+#[cfg(target_has_atomic = "64")]
+pub use counter::Counter;
+pub use cpu::{CpuId, Cpus, cpus, online_cpus};
+pub use each_cpu::{BusyCpus, on_each_cpu};
+pub use guard::{IrqGuard, PreemptGuard};
+pub use introspection::{LayoutTable, layout_table, variables};
+pub use local::Local;
+pub use local_lock::{LocalLock, LocalLockGuard};
+pub use local_ref::LocalRef;
+pub use macros::per_cpu;
+pub use memory::registry::Variable;
+pub use per_cpu::PerCpu;
+pub use storage::Storage;
+pub use word::Word;
+
+/// What the macros expand to. It is not part of the API, and any release may change it.
+#[doc(hidden)]
+pub mod __private {
+    pub use linkme::{self, distributed_slice};
+    pub use percpu_runtime_macros::{declare, project};
+
+    #[cfg(target_has_atomic = "64")]
+    pub use crate::counter::Share;
+    pub use crate::field::FieldPath;
+    pub use crate::hooks::Hooks;
+    pub use crate::macros::{describe, new_lazy, new_static};
+    pub use crate::memory::registry::{Entry, PERCPU_VARIABLES};
+}
+
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,293 @@
+//! Linux's `local_t`.
+
+use core::sync::atomic::Ordering;
+use core::{fmt, mem};
+
+use crate::op::{self, Operands, Operation};
+use crate::word::{AtomicInteger, Word};
+use crate::{LocalRef, arch};
+
+/// An integer that its own CPU changes, and any CPU reads: Linux's `local_t`.
+///
+/// A change is atomic against its own CPU, interrupt, NMI and signal handlers included. It needs no
+/// bus lock and no barrier. Arithmetic wraps.
+///
+/// A plain reference can only read. To write, use a `this_cpu_*` method of
+/// [`PerCpu`](crate::PerCpu), or the methods of the [`LocalRef`] that a guard gives.
+///
+/// ```
+/// use percpu_runtime::{Local, PreemptGuard, per_cpu};
+///
+/// #[per_cpu]
+/// static FREE: Local<i32> = Local::new(2);
+///
+/// let guard = PreemptGuard::new();
+/// assert_eq!(FREE.local(&guard).dec_return(), 1);
+/// assert_eq!(FREE.remote(guard.cpu()).read(), 1);
+/// ```
+#[doc(alias = "local_t", alias = "local64_t")]
+#[repr(transparent)]
+pub struct Local<W: Word = isize> {
+    pub(crate) word: W::Atomic,
+}
+
+impl<W: Word> Local<W> {
+    /// Makes one that holds `value`.
+    #[doc(alias = "LOCAL_INIT")]
+    #[inline]
+    pub const fn new(value: W) -> Self {
+        // SAFETY: an atomic integer has the size and the bit patterns of its integer.
+        Self { word: unsafe { mem::transmute_copy(&value) } }
+    }
+
+    /// Reads the value. Another CPU may see it out of order with the owner's other writes.
+    ///
+    /// ```
+    /// assert_eq!(percpu_runtime::Local::new(5).read(), 5);
+    /// ```
+    #[doc(alias = "local_read")]
+    #[inline]
+    pub fn read(&self) -> W {
+        self.word.load(Ordering::Relaxed)
+    }
+
+    /// Reads the value, and sees all that the owner wrote before it stored that value with
+    /// [`set_release`](LocalRef::set_release) or [`add_release`](LocalRef::add_release).
+    ///
+    /// A value that another operation stored carries no such promise.
+    ///
+    /// ```
+    /// assert_eq!(percpu_runtime::Local::new(5).read_acquire(), 5);
+    /// ```
+    #[inline]
+    pub fn read_acquire(&self) -> W {
+        self.word.load(Ordering::Acquire)
+    }
+}
+
+impl<W: Word> Default for Local<W> {
+    fn default() -> Self {
+        Self::new(W::default())
+    }
+}
+
+impl<W: Word> From<W> for Local<W> {
+    fn from(value: W) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<W: Word> fmt::Debug for Local<W> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.read().fmt(f)
+    }
+}
+
+macro_rules! example {
+    ($code:literal) => {
+        concat!(
+            "\n```\n",
+            "# use percpu_runtime::*;\n",
+            "# #[per_cpu] static N: Local<i32> = Local::new(5);\n",
+            "# let guard = PreemptGuard::new();\n",
+            "let n = N.local(&guard); // holds 5\n",
+            $code,
+            "\n```",
+        )
+    };
+}
+
+/// The owner's operations on a [`Local`]. Each gives the result of Linux's function of that name.
+impl<W: Word> LocalRef<'_, Local<W>> {
+    /// Stores `value`.
+    #[doc = example!("n.set(9); assert_eq!(n.read(), 9);")]
+    #[doc(alias = "local_set")]
+    #[inline]
+    pub fn set(self, value: W) {
+        self.apply::<op::Write>(Operands::of(value));
+    }
+
+    /// Adds `value`.
+    #[doc = example!("n.add(2); assert_eq!(n.read(), 7);")]
+    #[doc(alias = "local_add")]
+    #[inline]
+    pub fn add(self, value: W) {
+        self.apply::<op::Add>(Operands::of(value));
+    }
+
+    /// Subtracts `value`.
+    #[doc = example!("n.sub(2); assert_eq!(n.read(), 3);")]
+    #[doc(alias = "local_sub")]
+    #[inline]
+    pub fn sub(self, value: W) {
+        self.apply::<op::Sub>(Operands::of(value));
+    }
+
+    /// Adds one.
+    #[doc = example!("n.inc(); assert_eq!(n.read(), 6);")]
+    #[doc(alias = "local_inc")]
+    #[inline]
+    pub fn inc(self) {
+        self.apply::<op::Inc>(Operands::one());
+    }
+
+    /// Subtracts one.
+    #[doc = example!("n.dec(); assert_eq!(n.read(), 4);")]
+    #[doc(alias = "local_dec")]
+    #[inline]
+    pub fn dec(self) {
+        self.apply::<op::Dec>(Operands::one());
+    }
+
+    /// Clears the bits that are clear in `mask`.
+    #[doc = example!("n.and(0b110); assert_eq!(n.read(), 0b100);")]
+    #[inline]
+    pub fn and(self, mask: W) {
+        self.apply::<op::And>(Operands::of(mask));
+    }
+
+    /// Sets the bits that are set in `mask`.
+    #[doc = example!("n.or(0b110); assert_eq!(n.read(), 0b111);")]
+    #[inline]
+    pub fn or(self, mask: W) {
+        self.apply::<op::Or>(Operands::of(mask));
+    }
+
+    /// Adds `value`, and returns the new value.
+    #[doc = example!("assert_eq!(n.add_return(2), 7);")]
+    #[doc(alias = "local_add_return")]
+    #[inline]
+    pub fn add_return(self, value: W) -> W {
+        self.apply::<op::FetchAdd>(Operands::of(value)).plus(value)
+    }
+
+    /// Subtracts `value`, and returns the new value.
+    #[doc = example!("assert_eq!(n.sub_return(2), 3);")]
+    #[doc(alias = "local_sub_return")]
+    #[inline]
+    pub fn sub_return(self, value: W) -> W {
+        self.add_return(value.negated())
+    }
+
+    /// Adds one, and returns the new value.
+    #[doc = example!("assert_eq!(n.inc_return(), 6);")]
+    #[doc(alias = "local_inc_return")]
+    #[inline]
+    pub fn inc_return(self) -> W {
+        self.add_return(W::truncate(1))
+    }
+
+    /// Subtracts one, and returns the new value.
+    #[doc = example!("assert_eq!(n.dec_return(), 4);")]
+    #[doc(alias = "local_dec_return")]
+    #[inline]
+    pub fn dec_return(self) -> W {
+        self.sub_return(W::truncate(1))
+    }
+
+    /// Subtracts `value`, and tells whether the new value is zero.
+    #[doc = example!("assert!(n.sub_and_test(5));")]
+    #[doc(alias = "local_sub_and_test")]
+    #[inline]
+    pub fn sub_and_test(self, value: W) -> bool {
+        self.sub_return(value) == W::default()
+    }
+
+    /// Adds one, and tells whether the new value is zero.
+    #[doc = example!("n.set(-1); assert!(n.inc_and_test());")]
+    #[doc(alias = "local_inc_and_test")]
+    #[inline]
+    pub fn inc_and_test(self) -> bool {
+        self.inc_return() == W::default()
+    }
+
+    /// Subtracts one, and tells whether the new value is zero.
+    #[doc = example!("assert!(!n.dec_and_test());")]
+    #[doc(alias = "local_dec_and_test")]
+    #[inline]
+    pub fn dec_and_test(self) -> bool {
+        self.dec_return() == W::default()
+    }
+
+    /// Adds `value`, and tells whether the new value is negative. For an unsigned type, that means
+    /// that its top bit is set.
+    #[doc = example!("assert!(n.add_negative(-6));")]
+    #[doc(alias = "local_add_negative")]
+    #[inline]
+    pub fn add_negative(self, value: W) -> bool {
+        self.add_return(value).has_sign_bit()
+    }
+
+    /// Stores `value`, and returns the old value.
+    #[doc = example!("assert_eq!((n.xchg(9), n.read()), (5, 9));")]
+    #[doc(alias = "local_xchg")]
+    #[inline]
+    pub fn xchg(self, value: W) -> W {
+        self.apply::<op::Swap>(Operands::of(value))
+    }
+
+    /// Stores `new` if the value is `old`. Returns the value that it found, which equals `old` on
+    /// success.
+    #[doc = example!("assert_eq!((n.cmpxchg(5, 9), n.cmpxchg(5, 1), n.read()), (5, 9, 9));")]
+    #[doc(alias = "local_cmpxchg")]
+    #[inline]
+    pub fn cmpxchg(self, old: W, new: W) -> W {
+        self.apply::<op::CompareSwap>(Operands { value: new, expected: old })
+    }
+
+    /// Stores `new` if the value is `*old`, and tells whether it did. If not, `*old` becomes the
+    /// value that it found.
+    #[doc = example!("let mut old = 0; assert!(!n.try_cmpxchg(&mut old, 9)); assert_eq!(old, 5);")]
+    #[doc(alias = "local_try_cmpxchg")]
+    #[inline]
+    pub fn try_cmpxchg(self, old: &mut W, new: W) -> bool {
+        let found = self.cmpxchg(*old, new);
+        mem::replace(old, found) == found
+    }
+
+    /// Adds `value` unless the value is `unless`, and tells whether it added.
+    #[doc = example!("assert!(n.add_unless(1, 6)); assert!(!n.add_unless(1, 6));")]
+    #[doc(alias = "local_add_unless")]
+    #[inline]
+    pub fn add_unless(self, value: W, unless: W) -> bool {
+        let mut current = self.read();
+        while current != unless {
+            let new = current.plus(value);
+            if self.try_cmpxchg(&mut current, new) {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Adds one unless the value is zero, and tells whether it added.
+    #[doc = example!("assert!(n.inc_not_zero()); n.set(0); assert!(!n.inc_not_zero());")]
+    #[doc(alias = "local_inc_not_zero")]
+    #[inline]
+    pub fn inc_not_zero(self) -> bool {
+        self.add_unless(W::truncate(1), W::default())
+    }
+
+    /// Stores `value`. A CPU that sees it through [`read_acquire`](Local::read_acquire) also sees
+    /// all that the caller wrote before.
+    #[doc = example!("n.set_release(9); assert_eq!(n.read_acquire(), 9);")]
+    #[inline]
+    pub fn set_release(self, value: W) {
+        self.value.word.store(value, Ordering::Release);
+    }
+
+    /// Adds `value`. A CPU that sees the result through [`read_acquire`](Local::read_acquire) also
+    /// sees all that the caller wrote before.
+    #[doc = example!("n.add_release(2); assert_eq!(n.read_acquire(), 7);")]
+    #[inline]
+    pub fn add_release(self, value: W) {
+        // SAFETY: only the owner writes, and a `LocalRef` proves that this is the owner.
+        unsafe { arch::local::add_release(&self.value.word, value) };
+    }
+
+    #[inline(always)]
+    pub(crate) fn apply<O: Operation>(self, operands: Operands<W>) -> W {
+        // SAFETY: only the owner writes, and a `LocalRef` proves that this is the owner.
+        unsafe { arch::local::apply::<O, W>(&self.value.word, operands) }
+    }
+}

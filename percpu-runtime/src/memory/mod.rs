@@ -1,0 +1,29 @@
+//! The template, and the areas that are copies of it. Both backends build on this.
+
+mod area;
+mod link_check;
+pub(crate) mod registry;
+pub(crate) mod template;
+
+pub use area::Area;
+pub(crate) use area::{Areas, area_count, areas};
+#[cfg(has_heap)]
+pub(crate) use area::{BLOCKS, block_entry};
+
+/// Declares a per-CPU static for the runtime's own use, to be reached through [`Area::get`].
+macro_rules! runtime_variable {
+    ($(#[$attr:meta])* $vis:vis static $name:ident: $ty:ty = $init:expr;) => {
+        $(#[$attr])*
+        #[percpu_runtime_macros::in_template]
+        $vis static $name: $crate::memory::template::Original<$ty> = {
+            use $crate::memory::registry::{Entry, PERCPU_VARIABLES, Variable};
+
+            #[linkme::distributed_slice(PERCPU_VARIABLES)]
+            static ENTRY: Entry = Entry {
+                variable: Some(&Variable::new::<$ty, _>("percpu_runtime", stringify!($name), &$name)),
+            };
+            $crate::memory::template::Original::new(const { $init })
+        };
+    };
+}
+pub(crate) use runtime_variable;

@@ -1,0 +1,208 @@
+//! The type of each per-CPU value, and its accessors.
+
+use core::fmt;
+use core::marker::PhantomData;
+use core::panic::{RefUnwindSafe, UnwindSafe};
+
+use crate::memory::Area;
+use crate::storage::{self, Static, Storage};
+use crate::{CpuId, IrqGuard, LocalRef, PreemptGuard, Sendable, Shareable, cpus};
+
+/// A value of which each CPU has its own copy.
+///
+/// [`#[per_cpu]`](crate::per_cpu) makes a static of this type. `S` says where the copies are
+/// kept. Lazy statics, boxes and fields differ only in `S`, and have the same methods.
+///
+/// ```
+/// use percpu_runtime::{Local, PerCpu, PerCpuBox, Storage, per_cpu};
+///
+/// fn count<S: Storage + ?Sized>(events: &PerCpu<Local<u64>, S>) -> u64 {
+///     events.this_cpu_inc();
+///     events.sum()
+/// }
+///
+/// #[per_cpu]
+/// static EVENTS: Local<u64> = Local::new(0);
+///
+/// assert_eq!(count(&EVENTS), 1);
+/// assert_eq!(count(&PerCpuBox::new(|_| Local::new(0))), 1);
+/// ```
+#[repr(transparent)]
+pub struct PerCpu<T, S: ?Sized = Static<T>> {
+    /// Invariant, as the copies can be changed through a shared reference.
+    _value: PhantomData<fn(T) -> T>,
+    /// Locates copies of a `T`.
+    pub(crate) storage: S,
+}
+
+impl<T, S> PerCpu<T, S> {
+    /// # Safety
+    ///
+    /// The copies that `storage` locates are `T`s.
+    pub(crate) const unsafe fn with_storage(storage: S) -> Self {
+        Self { _value: PhantomData, storage }
+    }
+}
+
+impl<T, S: Storage + ?Sized> PerCpu<T, S> {
+    /// The copy of the guard's CPU, as its owner.
+    ///
+    /// Handlers can still reach the same copy, so `T` must be `Sync`.
+    ///
+    /// ```
+    /// use percpu_runtime::{Local, PreemptGuard, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static SEQUENCE: Local<u32> = Local::new(0);
+    ///
+    /// let id = PreemptGuard::scope(|guard| (guard.cpu(), SEQUENCE.local(guard).inc_return()));
+    /// assert_eq!(id.1, 1);
+    /// ```
+    #[doc(alias = "this_cpu_ptr", alias = "get_cpu_var", alias = "get_cpu_ptr")]
+    #[inline]
+    pub fn local<'g>(&'g self, guard: &'g PreemptGuard) -> LocalRef<'g, T>
+    where
+        T: Shareable,
+    {
+        // SAFETY: the copy belongs to the area that the guard owns.
+        unsafe { LocalRef::new(self.shared(guard.area())) }
+    }
+
+    /// The copy of the guard's CPU, for a type such as `Cell` or `RefCell` that is not `Sync`.
+    ///
+    /// ```
+    /// use core::cell::RefCell;
+    /// use percpu_runtime::{IrqGuard, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static QUEUE: RefCell<Vec<u32>> = RefCell::new(Vec::new());
+    ///
+    /// let guard = IrqGuard::new();
+    /// QUEUE.borrow(&guard).borrow_mut().push(1);
+    /// assert_eq!(*QUEUE.borrow(&guard).borrow(), [1]);
+    /// ```
+    #[inline]
+    pub fn borrow<'g>(&'g self, guard: &'g IrqGuard) -> &'g T
+    where
+        T: Sendable,
+    {
+        // SAFETY: if `T` is `Sync`, sharing is harmless. If not, this is the only accessor. The
+        // guard keeps tasks and handlers out, the reference cannot leave the thread, and `T: Send`
+        // lets the next owner have the value.
+        unsafe { &*self.copy(guard.area()) }
+    }
+
+    /// Calls `f` with this CPU's copy, inside an [`IrqGuard`] of its own.
+    ///
+    /// ```
+    /// use core::cell::Cell;
+    /// use percpu_runtime::per_cpu;
+    ///
+    /// #[per_cpu]
+    /// static SEED: Cell<u32> = Cell::new(1);
+    ///
+    /// assert_eq!(SEED.with(|seed| seed.replace(seed.get() * 3)), 1);
+    /// ```
+    #[inline]
+    pub fn with<R>(&self, f: impl FnOnce(&T) -> R) -> R
+    where
+        T: Sendable,
+    {
+        IrqGuard::scope(|guard| f(self.borrow(guard)))
+    }
+
+    /// The copy of any CPU, with no guard. Through it, a [`Local`](crate::Local) can only be read.
+    ///
+    /// ```
+    /// use core::sync::atomic::{AtomicBool, Ordering};
+    /// use percpu_runtime::{cpus, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static MUST_FLUSH: AtomicBool = AtomicBool::new(false);
+    ///
+    /// for cpu in cpus() {
+    ///     MUST_FLUSH.remote(cpu).store(true, Ordering::Relaxed);
+    /// }
+    /// assert!(MUST_FLUSH.with(|flag| flag.load(Ordering::Relaxed)));
+    /// ```
+    #[doc(alias = "per_cpu_ptr")]
+    #[inline]
+    pub fn remote(&self, cpu: CpuId) -> &T
+    where
+        T: Shareable,
+    {
+        self.shared(cpu.0)
+    }
+
+    /// As [`remote`](Self::remote), but gives `None` where that would run an initialiser.
+    ///
+    /// ```
+    /// use percpu_runtime::{cpus, per_cpu};
+    ///
+    /// #[per_cpu(lazy)]
+    /// static BUFFER: Vec<u8> = vec![0; 1 << 20];
+    ///
+    /// BUFFER.with(|_| ());
+    /// assert_eq!(cpus().filter_map(|cpu| BUFFER.try_remote(cpu)).count(), 1);
+    /// ```
+    #[inline]
+    pub fn try_remote(&self, cpu: CpuId) -> Option<&T>
+    where
+        T: Shareable,
+    {
+        // SAFETY: as in `shared`.
+        storage::find(&self.storage, cpu.0).map(|copy| unsafe { &*copy.cast() })
+    }
+
+    /// The copies of all [`cpus`], in their order.
+    ///
+    /// ```
+    /// use percpu_runtime::{Local, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static PEAK: Local<u32> = Local::new(0);
+    ///
+    /// PEAK.this_cpu_write(40);
+    /// assert_eq!(PEAK.iter().map(Local::read).max(), Some(40));
+    /// ```
+    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone
+    where
+        T: Shareable,
+    {
+        cpus().map(|cpu| self.remote(cpu))
+    }
+
+    #[inline]
+    pub(crate) fn shared(&self, area: Area) -> &T
+    where
+        T: Sync,
+    {
+        // SAFETY: the copy lives as long as `self`, and a `&mut` to it needs a `&mut self`.
+        unsafe { &*self.copy(area) }
+    }
+
+    /// The initialised copy in `area`.
+    #[inline]
+    pub(crate) fn copy(&self, area: Area) -> *mut T {
+        storage::locate(&self.storage, area).cast()
+    }
+}
+
+/// Shows each CPU's copy, and runs no initialiser.
+impl<T: fmt::Debug + Sync, S: Storage + ?Sized> fmt::Debug for PerCpu<T, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("PerCpu ")?;
+        let mut map = f.debug_map();
+        for cpu in cpus() {
+            map.key(&format_args!("{cpu}"));
+            match self.try_remote(cpu) {
+                Some(copy) => map.value(copy),
+                None => map.value(&format_args!("<uninit>")),
+            };
+        }
+        map.finish()
+    }
+}
+
+impl<T: UnwindSafe, S: ?Sized> UnwindSafe for PerCpu<T, S> {}
+impl<T: RefUnwindSafe, S: ?Sized> RefUnwindSafe for PerCpu<T, S> {}

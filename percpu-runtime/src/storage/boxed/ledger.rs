@@ -1,0 +1,106 @@
+//! Hands out positions in the blocks, in constant time. A position is the same in each area.
+//!
+//! Each class has a list of free positions. The links are kept in one more copy of each block, the
+//! ledger's own, so freeing needs no memory. Each change is one store, which [`Lock`] needs.
+
+use core::ptr;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
+
+use super::BoxError;
+use super::block::{self, CLASSES, Class};
+use super::lock::Lock;
+use crate::IrqGuard;
+use crate::memory::BLOCKS;
+
+static LOCK: Lock = Lock::new();
+/// The first free position of each class, packed, or 0.
+static FREE: [AtomicU32; CLASSES] = [const { AtomicU32::new(0) }; CLASSES];
+/// Where the part of each block that was never handed out starts, or 0.
+static TOP: [AtomicUsize; BLOCKS] = [const { AtomicUsize::new(0) }; BLOCKS];
+static OWN_BLOCKS: [AtomicPtr<u8>; BLOCKS] = [const { AtomicPtr::new(ptr::null_mut()) }; BLOCKS];
+
+#[derive(Clone, Copy)]
+pub(super) struct Position {
+    pub(super) block: usize,
+    pub(super) offset: usize,
+}
+
+impl Position {
+    const BLOCK_BITS: u32 = 4;
+
+    fn pack(self) -> u32 {
+        (self.offset << Self::BLOCK_BITS | self.block) as u32
+    }
+
+    fn unpack(packed: u32) -> Self {
+        let packed = packed as usize;
+        Self { block: packed % (1 << Self::BLOCK_BITS), offset: packed >> Self::BLOCK_BITS }
+    }
+
+    /// This position in the ledger's own block.
+    pub(super) fn in_ledger(self) -> *mut u8 {
+        OWN_BLOCKS[self.block].load(Relaxed).wrapping_add(self.offset)
+    }
+
+    fn link(self) -> &'static AtomicU32 {
+        // SAFETY: a position exists only once its block does. It is aligned, and blocks are zeroed
+        // and never freed.
+        unsafe { AtomicU32::from_ptr(self.in_ledger().cast()) }
+    }
+}
+
+fn locked<R>(f: impl FnOnce() -> R) -> R {
+    IrqGuard::scope(|_| LOCK.with(f))
+}
+
+pub(super) fn allocate(class: Class) -> Result<Position, BoxError> {
+    loop {
+        let block = match locked(|| pop(class).map_or_else(|| carve(class), Ok)) {
+            Ok(position) => return Ok(position),
+            Err(missing) => missing.ok_or(BoxError::Full)?,
+        };
+        block::ensure(&OWN_BLOCKS[block], block)?;
+    }
+}
+
+pub(super) fn free(position: Position, class: Class) {
+    locked(|| push(position, class));
+}
+
+fn pop(class: Class) -> Option<Position> {
+    let first = FREE[class.index].load(Relaxed);
+    let position = (first != 0).then(|| Position::unpack(first))?;
+    FREE[class.index].store(position.link().load(Relaxed), Release);
+    Some(position)
+}
+
+fn push(position: Position, class: Class) {
+    position.link().store(FREE[class.index].load(Relaxed), Relaxed);
+    FREE[class.index].store(position.pack(), Release);
+}
+
+/// Takes a new position from the first block with room.
+///
+/// The error names a block that has to be allocated first, if there is one with room.
+fn carve(class: Class) -> Result<Position, Option<usize>> {
+    for block in 0..BLOCKS {
+        let mut top = TOP[block].load(Relaxed).max(block::first_slot(block));
+        let offset = top.next_multiple_of(class.align());
+        if offset + class.size > block::size(block) {
+            continue;
+        }
+        if OWN_BLOCKS[block].load(Acquire).is_null() {
+            return Err(Some(block));
+        }
+        TOP[block].store(offset + class.size, Release);
+        // What alignment skips is kept for smaller values.
+        while top < offset {
+            let piece = Class::of(1 << top.trailing_zeros());
+            push(Position { block, offset: top }, piece);
+            top += piece.size;
+        }
+        return Ok(Position { block, offset });
+    }
+    Err(None)
+}

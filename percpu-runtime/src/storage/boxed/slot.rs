@@ -1,0 +1,125 @@
+use core::alloc::Layout;
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use super::BoxError;
+use super::block::{self, Class, GRANULE, MAX_ALIGN, MAX_SIZE};
+use super::ledger::{self, Position};
+use crate::memory::{self, Area};
+use crate::op::Route;
+
+/// One position in the blocks of all areas. Each area's copy is empty or filled.
+///
+/// It knows no type. Dropping it forgets the values that are left, and frees the position.
+pub(super) struct Slot {
+    block: u8,
+    offset: u32,
+    size: u32,
+    specimen: *const u8,
+}
+
+// SAFETY: the pointer is never read through, and the rest is reached through atomics.
+unsafe impl Send for Slot {}
+// SAFETY: as above.
+unsafe impl Sync for Slot {}
+
+impl Slot {
+    pub(super) fn new(layout: Layout) -> Result<Self, BoxError> {
+        if layout.align() > MAX_ALIGN {
+            return Err(BoxError::TooAligned);
+        }
+        if layout.size() > MAX_SIZE {
+            return Err(BoxError::TooLarge);
+        }
+        // An empty type still needs an aligned address and a flag.
+        let class = Class::of(layout.size().max(layout.align()));
+        let position = ledger::allocate(class)?;
+        Ok(Self {
+            block: position.block as u8,
+            offset: position.offset as u32,
+            size: class.size as u32,
+            specimen: position.in_ledger(),
+        })
+    }
+
+    #[inline(always)]
+    fn position(&self) -> Position {
+        Position { block: self.block.into(), offset: self.offset as usize }
+    }
+
+    #[inline(always)]
+    pub(super) fn specimen(&self) -> *const u8 {
+        self.specimen
+    }
+
+    #[inline(always)]
+    pub(super) fn route(&self) -> Route {
+        let Position { block, offset } = self.position();
+        Route::Block { block: memory::block_entry(block), ready: offset / GRANULE, offset }
+    }
+
+    /// The copy in `area`, if the area has the block.
+    #[inline(always)]
+    pub(super) fn get(&self, area: Area) -> Option<Place> {
+        let block = area.block(self.block.into()).load(Acquire);
+        (!block.is_null()).then(|| self.place_in(block))
+    }
+
+    /// The copy in `area`, which gets the block now if it has to.
+    pub(super) fn reserve(&self, area: Area) -> Result<Place, BoxError> {
+        let block = self.block.into();
+        block::ensure(area.block(block), block).map(|block| self.place_in(block))
+    }
+
+    pub(super) fn block_layout(&self) -> Layout {
+        block::layout(self.block.into())
+    }
+
+    #[inline(always)]
+    fn place_in(&self, block: *mut u8) -> Place {
+        let offset = self.offset as usize;
+        // SAFETY: the offset and its flag lie inside the block, which started zeroed and is never
+        // freed. Flags are only ever used as atomics.
+        unsafe {
+            let is_filled = AtomicBool::from_ptr(block.add(offset / GRANULE).cast());
+            Place { value: block.add(offset), is_filled }
+        }
+    }
+}
+
+impl Drop for Slot {
+    fn drop(&mut self) {
+        for place in memory::areas().filter_map(|area| self.get(area)) {
+            place.take();
+        }
+        ledger::free(self.position(), Class::of(self.size as usize));
+    }
+}
+
+/// One area's copy of a slot.
+#[derive(Clone, Copy)]
+pub(super) struct Place {
+    pub(super) value: *mut u8,
+    is_filled: &'static AtomicBool,
+}
+
+impl Place {
+    #[inline(always)]
+    pub(super) fn filled(self) -> Option<*mut u8> {
+        self.is_filled.load(Acquire).then_some(self.value)
+    }
+
+    /// # Safety
+    ///
+    /// The place is empty, was laid out for a `T`, and nobody else is filling it.
+    pub(super) unsafe fn fill<T>(self, value: T) {
+        // SAFETY: the caller says so, and nobody reads an empty place.
+        unsafe { self.value.cast::<T>().write(value) };
+        self.is_filled.store(true, Release);
+    }
+
+    /// Marks the place as empty, and gives the value that was there. For the slot's only user.
+    pub(super) fn take(self) -> Option<*mut u8> {
+        self.filled().inspect(|_| self.is_filled.store(false, Relaxed))
+    }
+}
