@@ -1,0 +1,164 @@
+//! The cost of one operation, here and in each peer.
+
+use std::cell::Cell;
+use std::hint::black_box;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crossbeam_utils::CachePadded;
+use percpu_runtime::{
+    Counter, Local, LocalLock, PerCpuBox, PreemptGuard, define_counter, define_per_cpu, field,
+};
+use thread_local::ThreadLocal;
+
+use crate::bare_rseq::Block;
+use crate::table::{Case, Table, repeat};
+
+define_per_cpu! {
+    static COUNT: Local<u64> = Local::new(0);
+    static STATS: [(Local<u64>, Local<u64>); 4] = [const { (Local::new(0), Local::new(0)) }; 4];
+    static FREE_LIST: LocalLock<Vec<u64>> = LocalLock::new(Vec::new());
+}
+
+define_counter!(static BATCHED: Counter = Counter::new(1024));
+
+thread_local!(static OWN_COUNT: Cell<u64> = const { Cell::new(0) });
+
+static SHARED: CachePadded<AtomicU64> = CachePadded::new(AtomicU64::new(0));
+static PADDED: LazyLock<Vec<CachePadded<AtomicU64>>> = LazyLock::new(one_for_each_cpu);
+
+fn one_for_each_cpu<T: Default>() -> Vec<CachePadded<T>> {
+    // SAFETY: the call has no terms.
+    let cpus = unsafe { libc::sysconf(libc::_SC_NPROCESSORS_CONF) };
+    (0..cpus).map(|_| CachePadded::default()).collect()
+}
+
+fn current_cpu() -> usize {
+    // SAFETY: the call has no terms.
+    unsafe { libc::sched_getcpu() as usize }
+}
+
+fn bare() -> Case<'static> {
+    Case::new("bare rseq add", || {
+        let block = Block::of_this_thread();
+        repeat(|| block.add(1));
+    })
+}
+
+fn this_cpu_add() -> Case<'static> {
+    Case::new("`this_cpu_add`", || repeat(|| COUNT.this_cpu_add(1)))
+}
+
+fn guard_inc() -> Case<'static> {
+    Case::new("guard, `inc`, drop", || repeat(|| COUNT.local(&PreemptGuard::new()).inc()))
+}
+
+fn padded_atomics() -> Case<'static> {
+    Case::new("`sched_getcpu`, padded atomic", || {
+        let counts = PADDED.as_slice();
+        repeat(|| _ = counts[current_cpu()].fetch_add(1, Relaxed));
+    })
+}
+
+fn shared_atomic() -> Case<'static> {
+    Case::new("one shared atomic", || repeat(|| _ = SHARED.fetch_add(1, Relaxed)))
+}
+
+pub fn on_rseq() -> Table {
+    let boxed = PerCpuBox::<Local<u64>>::default();
+    let per_thread = ThreadLocal::<CachePadded<AtomicU64>>::new();
+    let sharded = fast_counter::ConcurrentCounter::new(16);
+    let cases = [
+        bare(),
+        this_cpu_add(),
+        Case::new("`this_cpu_add` on a field", || repeat(|| field!(STATS[2].1).this_cpu_add(1))),
+        Case::new("`this_cpu_add` on a box", || repeat(|| boxed.this_cpu_add(1))),
+        guard_inc(),
+        Case::new("`inc` through a held handle", || {
+            let guard = PreemptGuard::new();
+            let count = COUNT.local(&guard);
+            repeat(|| count.inc());
+        }),
+        Case::new("`this_cpu_add` inside a guard", || {
+            PreemptGuard::scope(|_| repeat(|| COUNT.this_cpu_add(1)));
+        }),
+        Case::new("`Counter::inc`", || repeat(|| BATCHED.inc())),
+        Case::new("`thread_local!`", || {
+            // The barrier keeps the compiler from turning the loop into one addition.
+            repeat(|| OWN_COUNT.with(|count| after_barrier(count).set(count.get() + 1)));
+        }),
+        Case::new("`thread_local` crate", || {
+            repeat(|| {
+                let count = per_thread.get_or_default();
+                count.store(count.load(Relaxed) + 1, Relaxed);
+            });
+        }),
+        Case::new("`fast-counter`", || repeat(|| sharded.add(1))),
+        padded_atomics(),
+        shared_atomic(),
+    ];
+    Table::measure("Increment", &cases)
+}
+
+#[inline(always)]
+fn after_barrier<T>(value: &T) -> &T {
+    // SAFETY: there is no instruction. The compiler must assume that `value` was read and written.
+    unsafe { std::arch::asm!("/* {} */", in(reg) value, options(nostack, preserves_flags)) };
+    value
+}
+
+pub fn portable() -> Table {
+    Table::measure("Portable backend", &[padded_atomics(), this_cpu_add(), guard_inc()])
+}
+
+pub fn free_lists() -> Table {
+    let mutexes = one_for_each_cpu::<parking_lot::Mutex<Vec<u64>>>();
+    let cases = [
+        Case::new("`LocalLock`", || {
+            repeat(|| {
+                let block = FREE_LIST.local(&PreemptGuard::new()).lock().pop();
+                FREE_LIST.local(&PreemptGuard::new()).lock().push(block.unwrap_or(0));
+            });
+        }),
+        Case::new("per-CPU `parking_lot` mutexes", || {
+            repeat(|| {
+                let block = mutexes[current_cpu()].lock().pop();
+                mutexes[current_cpu()].lock().push(block.unwrap_or(0));
+            });
+        }),
+    ];
+    Table::measure("Lock and pop, then lock and push", &cases)
+}
+
+pub fn in_shared_object() -> Table {
+    let this = std::env::current_exe().expect("the benchmark can find itself");
+    // SAFETY: cargo builds this package's own library beside the benchmark.
+    let library = unsafe { libloading::Library::new(this.with_file_name("libpercpu_benches.so")) };
+    let library = library.expect("the shared object loads");
+    // SAFETY: each of its functions has this signature.
+    let loaded = |name: &str| *unsafe { library.get::<extern "C" fn()>(name) }.unwrap();
+    let call = |name, function: extern "C" fn()| Case::new(name, move || repeat(|| function()));
+    let cases = [
+        bare(),
+        call("`this_cpu_add`, executable", percpu_benches::called_this_cpu_add),
+        call("`this_cpu_add`, shared object", loaded("called_this_cpu_add")),
+        call("guard, `inc`, drop, executable", percpu_benches::called_guard_inc),
+        call("guard, `inc`, drop, shared object", loaded("called_guard_inc")),
+        call("`thread_local!`, executable", percpu_benches::called_thread_local),
+        call("`thread_local!`, shared object", loaded("called_thread_local")),
+    ];
+    Table::measure("Increment, with a call for each", &cases)
+}
+
+pub fn beside_a_reader() -> Table {
+    let sum = || _ = black_box(COUNT.sum());
+    let sum_padded = || _ = black_box(PADDED.iter().map(|n| n.load(Relaxed)).sum::<u64>());
+    let cases = [
+        Case::new("`this_cpu_add`, with no reader", || repeat(|| COUNT.this_cpu_add(1))),
+        this_cpu_add().with_reader(sum),
+        guard_inc().with_reader(sum),
+        padded_atomics().with_reader(sum_padded),
+        shared_atomic().with_reader(|| _ = black_box(SHARED.load(Relaxed))),
+    ];
+    Table::measure("Increment, while a reader sums", &cases)
+}
