@@ -3,7 +3,8 @@
 use std::cell::Cell;
 use std::hint::black_box;
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicU64, compiler_fence};
 
 use crossbeam_utils::CachePadded;
 use percpu_runtime::{
@@ -72,7 +73,7 @@ pub fn on_rseq() -> Table {
         bare(),
         this_cpu_add(),
         Case::new("`this_cpu_add` on a field", || repeat(|| field!(STATS[2].1).this_cpu_add(1))),
-        Case::new("`this_cpu_add` on a box", || repeat(|| boxed.this_cpu_add(1))),
+        Case::new("`this_cpu_add` on a box", || add_to_box(&boxed)),
         guard_inc(),
         Case::new("`inc` through a held handle", || {
             let guard = PreemptGuard::new();
@@ -84,8 +85,14 @@ pub fn on_rseq() -> Table {
         }),
         Case::new("`Counter::inc`", || repeat(|| BATCHED.inc())),
         Case::new("`thread_local!`", || {
-            // The barrier keeps the compiler from turning the loop into one addition.
-            repeat(|| OWN_COUNT.with(|count| after_barrier(count).set(count.get() + 1)));
+            OWN_COUNT.with(|count| {
+                let count = black_box(count);
+                repeat(|| {
+                    count.set(count.get() + 1);
+                    // Or the loop would become one addition.
+                    compiler_fence(SeqCst);
+                });
+            });
         }),
         Case::new("`thread_local` crate", || {
             repeat(|| {
@@ -100,34 +107,45 @@ pub fn on_rseq() -> Table {
     Table::measure("Increment", &cases)
 }
 
-#[inline(always)]
-fn after_barrier<T>(value: &T) -> &T {
-    // SAFETY: there is no instruction. The compiler must assume that `value` was read and written.
-    unsafe { std::arch::asm!("/* {} */", in(reg) value, options(nostack, preserves_flags)) };
-    value
+/// The compiler may keep what it loads from a reference argument in registers, as in users' code.
+#[inline(never)]
+fn add_to_box(boxed: &PerCpuBox<Local<u64>>) {
+    repeat(|| boxed.this_cpu_add(1));
 }
 
 pub fn portable() -> Table {
     Table::measure("Portable backend", &[padded_atomics(), this_cpu_add(), guard_inc()])
 }
 
+/// Pops and pushes under one lock.
 pub fn free_lists() -> Table {
     let mutexes = one_for_each_cpu::<parking_lot::Mutex<Vec<u64>>>();
+    let cycle = |list: &mut Vec<u64>| {
+        let block = list.pop().unwrap_or(0);
+        compiler_fence(SeqCst);
+        list.push(block);
+    };
     let cases = [
         Case::new("`LocalLock`", || {
+            repeat(|| cycle(&mut FREE_LIST.local(&PreemptGuard::new()).lock()));
+        }),
+        Case::new("per-CPU `parking_lot` mutexes", || {
+            repeat(|| cycle(&mut mutexes[current_cpu()].lock()));
+        }),
+        Case::new("`LocalLock`, taken for each", || {
             repeat(|| {
                 let block = FREE_LIST.local(&PreemptGuard::new()).lock().pop();
                 FREE_LIST.local(&PreemptGuard::new()).lock().push(block.unwrap_or(0));
             });
         }),
-        Case::new("per-CPU `parking_lot` mutexes", || {
+        Case::new("mutexes, taken for each", || {
             repeat(|| {
                 let block = mutexes[current_cpu()].lock().pop();
                 mutexes[current_cpu()].lock().push(block.unwrap_or(0));
             });
         }),
     ];
-    Table::measure("Lock and pop, then lock and push", &cases)
+    Table::measure("Pop and push", &cases)
 }
 
 pub fn in_shared_object() -> Table {

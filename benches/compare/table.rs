@@ -9,19 +9,12 @@ pub const THREADS: [usize; 3] = [1, 2, 16];
 const ROUNDS: usize = 9;
 /// Long enough for each of 16 threads to be preempted several times.
 const ROUND: Duration = Duration::from_millis(80);
-const BATCH: u64 = 8 * 512;
+const BATCH: u64 = 4096;
 
-/// Runs `operation` for one batch, unrolled so that the loop's own cost and alignment matter less.
+/// Runs `operation` for one batch. With one call site, the compiler inlines it.
 #[inline(always)]
 pub fn repeat(operation: impl Fn()) {
-    for _ in 0..BATCH / 8 {
-        operation();
-        operation();
-        operation();
-        operation();
-        operation();
-        operation();
-        operation();
+    for _ in 0..BATCH {
         operation();
     }
 }

@@ -82,10 +82,12 @@ impl<'g, T> LocalRef<'g, LocalLock<T>> {
     #[inline]
     #[track_caller]
     pub fn lock(self) -> LocalLockGuard<'g, T> {
-        self.try_lock().expect(
+        assert!(
+            self.set_flag(),
             "this CPU's `LocalLock` is already locked; unlock it first, or use `try_lock` in \
              handlers and other code that can re-enter",
-        )
+        );
+        LocalLockGuard { lock: self }
     }
 
     /// Locks it, unless this CPU has it locked already.
@@ -103,14 +105,19 @@ impl<'g, T> LocalRef<'g, LocalLock<T>> {
     #[inline]
     #[must_use]
     pub fn try_lock(self) -> Option<LocalLockGuard<'g, T>> {
+        self.set_flag().then(|| LocalLockGuard { lock: self })
+    }
+
+    #[inline]
+    fn set_flag(self) -> bool {
         // A handler that comes between the load and the store is done with the value before this
         // code goes on.
         if self.is_locked.load(Relaxed) {
-            return None;
+            return false;
         }
         self.is_locked.store(true, Relaxed);
         compiler_fence(SeqCst);
-        Some(LocalLockGuard { lock: self })
+        true
     }
 }
 

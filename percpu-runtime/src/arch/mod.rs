@@ -8,7 +8,7 @@
 
 #[cfg(bare_metal)]
 pub(crate) mod cpu_words;
-#[cfg(not(bare_metal))]
+#[cfg(has_rseq)]
 #[macro_use]
 pub(crate) mod rseq_abi;
 

@@ -3,39 +3,37 @@
 //! The kernel aborts a sequence if the thread is preempted, moved or signalled before the commit.
 //! A sequence that aborts or misses has changed nothing. It reports failure and does not retry.
 //!
-//! `apply(gate, route, operands)` and `claim_open(gate)`:
-//!
-//! ```text
-//!         gate.block.rseq_cs = &descriptor
-//! start:  base = gate.open[gate.block.cpu_id as u16]
-//!         if *(base + gate.holds) != 0: miss         (acquire)
-//!         place = follow the route, or miss          (acquire)
-//!         commit the operation on place              claim_open: *(base + gate.holds) = 1
-//! ```
-//!
-//! `claim(block, cpu, stop, holds)`:
+//! `apply(context, route, operands)` and `claim(context)`:
 //!
 //! ```text
 //!         block.rseq_cs = &descriptor
-//! start:  if block.cpu_id != cpu: miss
-//!         if *stop: miss                             (acquire)
-//!         if *holds != 0: miss                       (acquire)
-//!         commit *holds = 1
+//! start:  base = *thread                            a handler may change it, so it is read here
+//!         if *(base + owner) != block.cpu_id: miss  acquire; cpu_id is zero-extended
+//!  apply: place = follow the route, or miss         acquire
+//!         commit the operation on place
+//!  claim: commit *(base + owner) = thread
 //! ```
 //!
-//! A module also gives `SIGNATURE`, `thread_pointer()` and `libc_symbols()`: the addresses of
-//! `__rseq_offset` and `__rseq_size`, null where libc lacks them.
+//! `apply` may also go ahead if the owner is `thread`, where its commit is atomic against a signal.
+//!
+//! A module also gives:
+//!
+//! - `SIGNATURE` and `thread_pointer()`.
+//! - `libc_symbols()`: the addresses of `__rseq_offset` and `__rseq_size`, or null.
+//! - `load_settled(word)`: a load that the compiler takes for a constant, and so may move or
+//!   repeat. It is for a word whose every value, old or new, is right for the caller.
 
-use core::sync::atomic::{AtomicI32, AtomicU32};
+use core::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
 
-/// The start of the kernel's `struct rseq`: all that a sequence touches.
-#[repr(C, align(8))]
+/// The kernel's `struct rseq`, at its original size.
+#[repr(C, align(32))]
 pub(crate) struct Block {
     _cpu_id_start: AtomicU32,
     /// At offset 4. Negative unless the block is registered.
-    pub(crate) cpu_id: AtomicI32,
+    cpu_id: AtomicI32,
     /// At offset 8. Only assembly and the kernel use it.
-    _rseq_cs: [AtomicU32; 2],
+    _rseq_cs: AtomicU64,
+    _rest: [AtomicU32; 4],
 }
 
 impl Block {
@@ -44,40 +42,32 @@ impl Block {
         Self {
             _cpu_id_start: AtomicU32::new(0),
             cpu_id: AtomicI32::new(-1),
-            _rseq_cs: [const { AtomicU32::new(0) }; 2],
+            _rseq_cs: AtomicU64::new(0),
+            _rest: [const { AtomicU32::new(0) }; 4],
         }
     }
-}
 
-/// A whole `struct rseq` of the original size, for a thread that libc has not registered.
-#[repr(C, align(32))]
-pub(crate) struct FullBlock {
-    pub(crate) block: Block,
-    _rest: [AtomicU32; 4],
-}
-
-impl FullBlock {
-    pub(crate) const fn unregistered() -> Self {
-        Self { block: Block::unregistered(), _rest: [const { AtomicU32::new(0) }; 4] }
+    /// The thread's CPU, if the block is registered.
+    #[inline]
+    pub(crate) fn cpu(&self) -> Option<usize> {
+        self.cpu_id.load(Ordering::Relaxed).try_into().ok()
     }
 }
 
-/// What a fast sequence starts from.
-#[cfg(has_rseq)]
+/// What a sequence starts from.
 #[derive(Clone, Copy)]
-pub(crate) struct Gate {
+pub(crate) struct Context {
     /// This thread's registered block, or an unregistered one.
     pub(crate) block: *const Block,
-    /// 65,536 bases, one for each value of `cpu_id as u16`. Null leads to the template.
-    pub(crate) open: *const core::sync::atomic::AtomicPtr<u8>,
-    /// The template address of the word that is zero while an area is free. It is never zero in
-    /// the template, so one test covers a closed CPU, an unregistered block and a held area.
-    pub(crate) holds: usize,
+    /// Holds the base of an area, or null, which leads to the template.
+    pub(crate) thread: *const *mut u8,
+    /// The template address of the word that equals a CPU's number only while that CPU's
+    /// sequences have the area to themselves. In the template it never does.
+    pub(crate) owner: usize,
 }
 
 /// Emits the `struct rseq_cs` at label 2, for a sequence from label 3 to label 4 that aborts to
 /// label 5.
-#[cfg(has_rseq)]
 macro_rules! rseq_descriptor {
     () => {
         concat!(

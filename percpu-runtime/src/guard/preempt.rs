@@ -31,7 +31,7 @@ impl PreemptGuard {
     ///
     /// If a process needs a new area for it and has no memory, it aborts with a message.
     #[expect(clippy::new_without_default, reason = "taking a guard is an act, not a default value")]
-    #[inline]
+    #[inline(always)]
     pub fn new() -> Self {
         Self { hold: Hold::new() }
     }

@@ -6,7 +6,7 @@ use core::arch::asm;
 pub(crate) const SIGNATURE: u32 = 0xd428_bc00;
 
 macro_rules! sequence {
-    ($block:expr, [$($step:expr),+], $($operand:tt)*) => {{
+    ($context:ident, [$($step:expr),+], $($operand:tt)*) => {{
         let committed: u64;
         asm!(
             rseq_descriptor!(),
@@ -18,10 +18,18 @@ macro_rules! sequence {
             "adrp {tmp}, 2b",
             "add {tmp}, {tmp}, :lo12:2b",
             "str {tmp}, [{block}, #8]",
-            "3:",
+            "3: ldr {base}, [{thread}]",
+            "ldr {cpu:w}, [{block}, #4]",
+            "add {tmp}, {base}, {owner}",
+            "ldar {tmp}, [{tmp}]",
+            "cmp {tmp}, {cpu}",
+            "b.ne 5b",
             $($step,)+
             "4:",
-            block = in(reg) $block,
+            block = in(reg) $context.block,
+            thread = in(reg) $context.thread,
+            owner = in(reg) $context.owner,
+            cpu = out(reg) _,
             signature = const SIGNATURE,
             committed = out(reg) committed,
             tmp = out(reg) _,
@@ -34,14 +42,7 @@ macro_rules! sequence {
 
 #[rustfmt::skip]
 macro_rules! step {
-    (find_free_area) => { "
-        ldrh {tmp:w}, [{block}, #4]
-        ldr {base}, [{open}, {tmp}, lsl #3]
-        add {tmp}, {base}, {holds}
-        ldar {tmp}, [{tmp}]
-        cbnz {tmp}, 5b
-    " };
-    (hold_area) => { "str {one}, [{base}, {holds}]" };
+    (claim) => { "str {thread}, [{base}, {owner}]" };
     (enter_block) => { "
         ldr {base}, [{base}, {entry}]
         cbz {base}, 5b
@@ -67,27 +68,19 @@ macro_rules! step {
         cmp {found}, {expected}
         b.ne 4f
     " };
-    (claim) => { "
-        ldr {tmp:w}, [{block}, #4]
-        cmp {tmp}, {cpu}
-        b.ne 5b
-        ldarb {tmp:w}, [{stop}]
-        cbnz {tmp:w}, 5b
-        ldar {tmp}, [{holds}]
-        cbnz {tmp}, 5b
-        str {one}, [{holds}]
-    " };
 }
 
 load_store_sequences!();
 
+#[inline(always)]
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
     // SAFETY: reading the register changes nothing.
-    unsafe { asm!("mrs {}, tpidr_el0", out(reg) pointer, options(nomem, nostack)) };
+    unsafe { asm!("mrs {}, tpidr_el0", out(reg) pointer, options(nostack, nomem, pure)) };
     pointer
 }
 
+#[inline(always)]
 pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
     let (offset, size);
     // SAFETY: loads two entries of the global offset table.
@@ -100,7 +93,7 @@ pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
             "ldr {size}, [{size}, :got_lo12:__rseq_size]",
             offset = out(reg) offset,
             size = out(reg) size,
-            options(nostack, readonly),
+            options(nostack, readonly, pure),
         );
     }
     (offset, size)

@@ -6,7 +6,7 @@ use core::arch::asm;
 pub(crate) const SIGNATURE: u32 = 0xf140_1073;
 
 macro_rules! sequence {
-    ($block:expr, [$($step:expr),+], $($operand:tt)*) => {{
+    ($context:ident, [$($step:expr),+], $($operand:tt)*) => {{
         let committed: u64;
         asm!(
             rseq_descriptor!(),
@@ -19,10 +19,18 @@ macro_rules! sequence {
             "6: li {committed}, 1",
             "lla {tmp}, 2b",
             "sd {tmp}, 8({block})",
-            "3:",
+            "3: ld {base}, 0({thread})",
+            "lwu {cpu}, 4({block})",
+            "add {tmp}, {base}, {owner}",
+            "ld {tmp}, 0({tmp})",
+            "bne {tmp}, {cpu}, 5b",
+            "fence r, rw",
             $($step,)+
             "4:",
-            block = in(reg) $block,
+            block = in(reg) $context.block,
+            thread = in(reg) $context.thread,
+            owner = in(reg) $context.owner,
+            cpu = out(reg) _,
             signature = const SIGNATURE,
             committed = out(reg) committed,
             tmp = out(reg) _,
@@ -35,19 +43,9 @@ macro_rules! sequence {
 
 #[rustfmt::skip]
 macro_rules! step {
-    (find_free_area) => { "
-        lhu {tmp}, 4({block})
-        slli {tmp}, {tmp}, 3
-        add {tmp}, {tmp}, {open}
-        ld {base}, 0({tmp})
-        add {tmp}, {base}, {holds}
-        ld {tmp}, 0({tmp})
-        bnez {tmp}, 5b
-        fence r, rw
-    " };
-    (hold_area) => { "
-        add {tmp}, {base}, {holds}
-        sd {one}, 0({tmp})
+    (claim) => { "
+        add {tmp}, {base}, {owner}
+        sd {thread}, 0({tmp})
     " };
     (enter_block) => { "
         add {base}, {base}, {entry}
@@ -73,28 +71,19 @@ macro_rules! step {
     (and) => { "and {tmp}, {found}, {value}" };
     (or) => { "or {tmp}, {found}, {value}" };
     (finish_if_unexpected) => { "bne {found}, {expected}, 4f" };
-    (claim) => { "
-        lwu {tmp}, 4({block})
-        bne {tmp}, {cpu}, 5b
-        lbu {tmp}, 0({stop})
-        bnez {tmp}, 5b
-        fence r, r
-        ld {tmp}, 0({holds})
-        bnez {tmp}, 5b
-        fence r, rw
-        sd {one}, 0({holds})
-    " };
 }
 
 load_store_sequences!();
 
+#[inline(always)]
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
     // SAFETY: reading the register changes nothing.
-    unsafe { asm!("mv {}, tp", out(reg) pointer, options(nomem, nostack)) };
+    unsafe { asm!("mv {}, tp", out(reg) pointer, options(nostack, nomem, pure)) };
     pointer
 }
 
+#[inline(always)]
 pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
     let (offset, size);
     // SAFETY: loads two entries of the global offset table.
@@ -107,7 +96,7 @@ pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
             "ld {size}, %pcrel_lo(3b)({size})",
             offset = out(reg) offset,
             size = out(reg) size,
-            options(nostack, readonly),
+            options(nostack, readonly, pure),
         );
     }
     (offset, size)

@@ -2,33 +2,43 @@
 
 use core::arch::asm;
 use core::ptr::NonNull;
-use core::sync::atomic::{AtomicBool, AtomicUsize};
+use core::sync::atomic::AtomicIsize;
 
-use crate::arch::rseq_abi::{Block, Gate};
+use crate::arch::rseq_abi::Context;
 use crate::op::{Operands, Operation, Route};
 use crate::word::Word;
 
 pub(crate) const SIGNATURE: u32 = 0x5305_3053;
 
-/// Runs `$body` as a sequence. It jumps to label 5 to miss. `$exit` follows a miss or an abort,
-/// out of line.
+/// Runs `$body` as a sequence, with `{base}` at a free area of this CPU. The body jumps to label 5
+/// to miss. `$if_taken` runs if the area is not free, and `$exit` after a miss or an abort.
 macro_rules! sequence {
-    ($block:expr, [$($body:expr),+], $exit:literal, $($operand:tt)*) => {
+    ($context:ident, [$($body:expr),+], $if_taken:expr, $exit:literal, $($operand:tt)*) => {
         asm!(
             rseq_descriptor!(),
             "lea {base}, [rip + 2b]",
             "mov [{block} + 8], {base}",
-            "3:",
+            "3: mov {base}, [{thread}]",
+            "mov {cpu:e}, [{block} + 4]",
+            "cmp [{base} + {owner}], {cpu}",
+            "jne 6f",
+            "8:",
             $($body,)+
             "4:",
             ".pushsection .text.unlikely.percpu_rseq, \"ax\"",
+            "6:",
+            $if_taken,
+            $exit,
             // The signature is the operand of a `ud1`, so that the bytes disassemble and trap.
             ".byte 0x0f, 0xb9, 0x3d",
             ".long {signature}",
             "5:",
             $exit,
             ".popsection",
-            block = in(reg) $block,
+            block = in(reg) $context.block,
+            thread = in(reg) $context.thread,
+            owner = in(reg) $context.owner,
+            cpu = out(reg) _,
             signature = const SIGNATURE,
             $($operand)*
             options(nostack),
@@ -36,73 +46,66 @@ macro_rules! sequence {
     };
 }
 
-/// Runs `$body` with `{base}` at this CPU's open area, or returns `None` from the function.
+/// Runs an operation as a sequence, or returns `None` from the function.
+///
+/// A thread that holds the area goes back into the body. That may then run unprotected, which
+/// does no harm, as each commit is the instruction that a handle would use.
 ///
 /// Leaving through a label saves a test, but stable Rust allows no output beside one.
-macro_rules! on_open_area {
-    (effect: $gate:ident, [$($body:expr),+], $($operand:tt)*) => {
-        on_open_area!(
-            @ $gate, [$($body),+], "jmp {miss}",
+macro_rules! operation {
+    (effect: $context:ident, $body:tt, $($operand:tt)*) => {
+        sequence!(
+            $context, $body, operation!(@if_held), "jmp {miss}",
             base = out(reg) _,
             miss = label { return None },
             $($operand)*
         )
     };
-    (result: $gate:ident, [$($body:expr),+], $($operand:tt)*) => {{
-        let base: *mut u8;
-        on_open_area!(
-            @ $gate, [$($body),+], "xor {base:e}, {base:e}\njmp 4b",
+    (result: $context:ident, $body:tt, $($operand:tt)*) => {{
+        let base: usize;
+        sequence!(
+            $context, $body, operation!(@if_held), "xor {base:e}, {base:e}\njmp 4b",
             base = out(reg) base,
             $($operand)*
         );
-        NonNull::new(base)?
+        if base == 0 {
+            return None;
+        }
     }};
-    (@ $gate:ident, [$($body:expr),+], $exit:literal, $($operand:tt)*) => {
-        sequence!(
-            $gate.block,
-            [
-                "movzx {base:e}, word ptr [{block} + 4]",
-                "mov {base}, [{open} + 8 * {base}]",
-                "cmp qword ptr [{base} + {holds}], 0",
-                "jne 5f",
-                $($body),+
-            ],
-            $exit,
-            open = in(reg) $gate.open,
-            holds = in(reg) $gate.holds,
-            $($operand)*
-        )
+    (@if_held) => {
+        "cmp [{base} + {owner}], {thread}\nje 8b"
     };
 }
 
 /// # Safety
 ///
-/// `gate` is as its fields say, and `route` leads to a `Local<W>`.
+/// `context` is as its fields say, and `route` leads to a `Local<W>`.
 #[inline(always)]
 pub(crate) unsafe fn apply<O: Operation, W: Word>(
-    gate: Gate,
+    context: Context,
     route: Route,
     operands: Operands<W>,
 ) -> Option<W> {
+    // A swap's retry is for the unprotected case. It lies past the commit, so it has a label 4.
     Some(match route {
         Route::Template { address } => {
             macro_rules! emit {
                 ($form:ident: $text:expr, $($operand:tt)*) => {{
                     // SAFETY: the commit runs only on the area's own CPU while nobody holds it.
                     unsafe {
-                        on_open_area!($form: gate, [$text], offset = in(reg) address, $($operand)*)
+                        operation!($form: context, [$text], offset = in(reg) address, $($operand)*)
                     };
                 }};
             }
-            instruction!(O, W, operands, emit, "[{base} + {offset}]", "")
+            instruction!(O, W, operands, emit, "[{base} + {offset}]", "4: jne 7b")
         }
         Route::Block { block, ready, offset } => {
             macro_rules! emit {
                 ($form:ident: $text:expr, $($operand:tt)*) => {{
                     // SAFETY: as above, and only once the copy exists.
                     unsafe {
-                        on_open_area!(
-                            $form: gate,
+                        operation!(
+                            $form: context,
                             [
                                 "mov {base}, [{base} + {entry}]",
                                 "test {base}, {base}",
@@ -119,53 +122,46 @@ pub(crate) unsafe fn apply<O: Operation, W: Word>(
                     };
                 }};
             }
-            instruction!(O, W, operands, emit, "[{base} + {offset}]", "")
+            instruction!(O, W, operands, emit, "[{base} + {offset}]", "4: jne 7b")
         }
     })
 }
 
 /// # Safety
 ///
-/// `gate` is as its fields say.
+/// `context` is as its fields say.
 #[inline(always)]
-pub(crate) unsafe fn claim_open(gate: Gate) -> Option<NonNull<u8>> {
-    // SAFETY: the commit runs only on the area's own CPU while nobody holds it.
-    Some(unsafe { on_open_area!(result: gate, ["mov qword ptr [{base} + {holds}], 1"],) })
-}
-
-#[inline]
-pub(crate) fn claim(block: &Block, cpu: u32, stop: &AtomicBool, holds: &AtomicUsize) -> bool {
-    // SAFETY: each access goes through a reference to atomics, at their width.
+pub(crate) unsafe fn claim(context: Context) -> Option<NonNull<u8>> {
+    // SAFETY: the commit runs only on the area's own CPU while nobody holds it. A handler does not
+    // change the base of a thread that holds its area, so that can be read again afterwards.
     unsafe {
         sequence!(
-            block,
-            [
-                "cmp [{block} + 4], {cpu:e}",
-                "jne 5f",
-                "cmp byte ptr [{stop}], 0",
-                "jne 5f",
-                "cmp qword ptr [{holds}], 0",
-                "jne 5f",
-                "mov qword ptr [{holds}], 1"
-            ],
-            "jmp {miss}",
+            context, ["mov [{base} + {owner}], {thread}"], "", "jmp {miss}",
             base = out(reg) _,
-            cpu = in(reg) cpu,
-            stop = in(reg) stop,
-            holds = in(reg) holds,
-            miss = label { return false },
+            miss = label { return None },
         );
+        Some(NonNull::new_unchecked(context.thread.read()))
     }
-    true
 }
 
+#[inline(always)]
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
-    // SAFETY: the ELF TLS ABI keeps the thread pointer at `fs:0`.
-    unsafe { asm!("mov {}, fs:[0]", out(reg) pointer, options(nostack, readonly)) };
+    // SAFETY: the ELF TLS ABI keeps the thread pointer at `fs:0`, and it never changes.
+    unsafe { asm!("mov {}, fs:[0]", out(reg) pointer, options(nostack, nomem, pure)) };
     pointer
 }
 
+#[inline(always)]
+pub(crate) fn load_settled(word: &'static AtomicIsize) -> isize {
+    let address = word.as_ptr().expose_provenance();
+    let value;
+    // SAFETY: an aligned load from a static. The caller accepts a value of any age.
+    unsafe { asm!("mov {}, [{}]", lateout(reg) value, in(reg) address, options(nostack, nomem, pure)) };
+    value
+}
+
+#[inline(always)]
 pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
     let (offset, size);
     // SAFETY: loads two entries of the global offset table.
@@ -176,7 +172,7 @@ pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
             "mov {}, [rip + __rseq_size@GOTPCREL]",
             out(reg) offset,
             out(reg) size,
-            options(nostack, readonly),
+            options(nostack, readonly, pure),
         );
     }
     (offset, size)

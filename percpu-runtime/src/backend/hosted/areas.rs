@@ -1,32 +1,19 @@
 //! Makes areas, finds them by CPU, and presents them to the protocol.
 
-use core::mem::offset_of;
 use core::ptr;
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
+use core::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
-use super::protocol::{Claim, NO_HOME, Site};
-use super::{os, rseq, startup};
-use crate::arch::rseq_abi::Block;
+use super::protocol::{Claim, Key, PARKED, Site, Token};
+use super::{os, rseq, startup, thread};
 use crate::memory::{self, Area, runtime_variable, template};
 
-#[repr(C)]
-struct State {
-    /// The holder's gate points here. That marks the area as its own, and makes its fast
-    /// sequences miss.
-    decoy: Block,
-    claim: Claim,
-}
-
 runtime_variable! {
-    static STATE: State = State {
-        decoy: Block::unregistered(),
-        claim: Claim {
-            // A closed CPU has the null base, which leads here. So the template is always held.
-            holds: AtomicUsize::new(1),
-            home: AtomicU32::new(NO_HOME),
-            stop: AtomicBool::new(false),
-            displaced: AtomicBool::new(false),
-        },
+    static CLAIM: Claim = Claim {
+        // A new thread has the null base, which leads its sequences here. They must miss.
+        owner: AtomicUsize::new(PARKED),
+        nested: AtomicUsize::new(0),
+        vacancy: AtomicUsize::new(PARKED),
+        key: AtomicUsize::new(0),
     };
 }
 
@@ -34,25 +21,11 @@ runtime_variable! {
 static PRIMARY: [AtomicPtr<u8>; os::MAX_CPUS] =
     [const { AtomicPtr::new(ptr::null_mut()) }; os::MAX_CPUS];
 
-/// The template address of [`Claim::holds`].
+/// The template address of [`Claim::owner`].
+#[cfg(has_rseq)]
 #[inline]
-pub(super) fn holds_address() -> usize {
-    STATE.address() + offset_of!(State, claim.holds)
-}
-
-#[inline]
-pub(super) fn decoy(area: Area) -> *mut Block {
-    area.at(STATE.address() + offset_of!(State, decoy)).cast()
-}
-
-/// # Safety
-///
-/// `decoy` came from [`decoy`].
-#[inline]
-pub(super) unsafe fn with_decoy(decoy: *mut Block) -> Area {
-    let base = decoy.cast::<u8>().wrapping_sub(STATE.address() + offset_of!(State, decoy));
-    // SAFETY: this undoes the addition to an area's base.
-    unsafe { Area::from_base(base) }
+pub(super) fn owner_address() -> usize {
+    CLAIM.address() + core::mem::offset_of!(Claim, owner)
 }
 
 pub(super) fn is_spare(area: Area) -> bool {
@@ -72,8 +45,8 @@ fn new_primary(cpu: usize) -> Option<Area> {
     if cpu >= startup::cpu_limit() {
         return None;
     }
-    let home = if startup::uses_rseq() { cpu as u32 } else { NO_HOME };
-    let area = new_area(home, 0);
+    let key = if startup::uses_rseq() { Key::sequenced(cpu) } else { Key::atomic(cpu) };
+    let area = new_area(key, key.0);
     let listed = area.insert(cpu).map_or_else(
         |winner| {
             let extent = template::extent();
@@ -87,7 +60,7 @@ fn new_primary(cpu: usize) -> Option<Area> {
     Some(listed)
 }
 
-fn new_area(home: u32, holds: usize) -> Area {
+fn new_area(key: Key, owner: usize) -> Area {
     let layout = template::extent().layout();
     let Some(memory) = os::allocate(layout) else {
         let size = layout.size();
@@ -96,45 +69,51 @@ fn new_area(home: u32, holds: usize) -> Area {
     };
     // SAFETY: the memory has the template's layout, and a listed area is never freed.
     let area = unsafe { Area::new(memory) };
-    area.claim().home.store(home, Ordering::Relaxed);
-    area.claim().holds.store(holds, Ordering::Relaxed);
+    area.claim().key.store(key.0, Ordering::Relaxed);
+    area.claim().vacancy.store(key.0, Ordering::Relaxed);
+    area.claim().owner.store(owner, Ordering::Relaxed);
     area
 }
 
 impl Site for Area {
     #[inline]
     fn claim(self) -> &'static Claim {
-        &self.get(&STATE).claim
+        self.get(&CLAIM)
     }
 
-    fn sequence_cpu() -> Option<u32> {
-        rseq::cpu()
+    fn sequence_cpu() -> Option<usize> {
+        thread::with(rseq::cpu).filter(|&cpu| startup::uses_rseq() && cpu < startup::cpu_limit())
     }
 
-    fn primary(cpu: u32) -> Option<Self> {
-        primary(cpu as usize)
+    #[inline(always)]
+    fn likely_cpu() -> usize {
+        rseq::cpu_from_libc().unwrap_or_else(os::current_cpu)
+    }
+
+    fn primary(cpu: usize) -> Option<Self> {
+        primary(cpu)
     }
 
     fn spares() -> impl Iterator<Item = Self> {
-        memory::areas().skip_while(|&area| !is_spare(area))
+        memory::areas().filter(|&area| is_spare(area))
     }
 
     #[cold]
-    fn new_spare(home: u32) -> Self {
-        let area = new_area(home, 1);
+    fn new_spare(key: Key, token: Token) -> Self {
+        let area = new_area(key, token.0);
         area.append(startup::cpu_limit());
         area
     }
 
-    fn claim_in_sequence(self, cpu: u32) -> bool {
-        rseq::claim(cpu, self.claim())
+    fn claim_in_sequence(self) -> Option<Self> {
+        thread::with(|thread| {
+            // SAFETY: a thread that claims is set up, and the protocol has found the area free.
+            unsafe { thread.point_at(self) };
+            rseq::claim_afresh(thread)
+        })
     }
 
-    fn set_open(cpu: u32, area: Option<Self>) {
-        rseq::set_open(cpu, area);
-    }
-
-    fn fence(cpu: u32) -> bool {
+    fn fence(cpu: usize) -> bool {
         rseq::fence(cpu)
     }
 }

@@ -2,7 +2,7 @@
 
 use core::ptr::NonNull;
 
-use super::{hold, thread};
+use super::thread::{self, Thread};
 use crate::backend::StartError;
 use crate::memory::Area;
 
@@ -36,7 +36,7 @@ pub(crate) fn hardware_id(area: Area) -> u64 {
 }
 
 pub(crate) fn may_preempt() -> bool {
-    thread::with(hold::current_area).is_none()
+    thread::with(Thread::held_area).is_none()
 }
 
 /// The system's scheduler needs no request.

@@ -1,19 +1,15 @@
-//! Stands in for `rseq` on targets without sequences. Each one misses, and no area has a home.
+//! Stands in for `rseq` on targets without sequences. Each one misses, and each area is claimed atomically.
 
-use super::protocol::Claim;
 use super::thread::Thread;
-use crate::arch::rseq_abi::Block;
 use crate::backend::PortableCause;
 use crate::backend::cause::Reason;
 use crate::memory::Area;
 use crate::op::{Operands, Operation, Route};
 use crate::word::Word;
 
-pub(super) fn probe(thread: &Thread) -> Result<(), PortableCause> {
-    register(thread).map(drop)
-}
+pub(super) use register as probe;
 
-pub(super) fn register(_: &Thread) -> Result<*mut Block, PortableCause> {
+pub(super) fn register(_: &Thread) -> Result<(), PortableCause> {
     Err(PortableCause { reason: Reason::NoSequences, errno: 0 })
 }
 
@@ -27,20 +23,21 @@ pub(super) unsafe fn apply<O: Operation, W: Word>(_: &Thread, _: Route, _: Opera
 }
 
 #[inline(always)]
-pub(super) fn claim_open(_: &Thread) -> Option<Area> {
+pub(super) fn claim(_: &Thread) -> Option<Area> {
     None
 }
 
-pub(super) fn cpu() -> Option<u32> {
+pub(super) use claim as claim_afresh;
+
+pub(super) fn cpu(_: &Thread) -> Option<usize> {
     None
 }
 
-pub(super) fn claim(_cpu: u32, _: &Claim) -> bool {
-    false
+#[inline(always)]
+pub(super) fn cpu_from_libc() -> Option<usize> {
+    None
 }
 
-pub(super) fn set_open(_cpu: u32, _: Option<Area>) {}
-
-pub(super) fn fence(_cpu: u32) -> bool {
+pub(super) fn fence(_cpu: usize) -> bool {
     false
 }

@@ -1,40 +1,73 @@
 //! Who may use an area: claims, releases, spares and visits.
 //!
-//! An area is claimed in one of two ways for its whole life. If it has a home CPU, only rseq
-//! sequences on that CPU claim it, with a plain store. If not, compare-and-swap does. The holder
-//! may then sleep or move, and releases it with a plain store from wherever it is.
+//! Exclusion rests on one word, `owner`. Each area has a [`Key`] for life, which names its CPU and
+//! the one way to claim it: an rseq sequence that commits with a plain store, or compare-and-swap.
+//! While the area is free, `owner` is its key. So one comparison shows a thread that the area is
+//! free, that it is this CPU's, and that this is the way to claim it.
 //!
-//! Each CPU has at most one open area, which is the only one that the fast sequences use. They
-//! test `holds` alone. The slow sequence can claim any area of its CPU, and also tests `stop`.
-//! Only the holder of an area opens it. Anyone may close a CPU at any time.
+//! The holder may then sleep or move. It releases the area with a plain store, from anywhere.
 //!
 //! This file names nothing else in the crate, so that loom can check it as it stands.
 
+use super::atomic::AtomicUsize;
 use super::atomic::Ordering::{Acquire, Relaxed, Release};
-use super::atomic::{AtomicBool, AtomicU32, AtomicUsize};
 
-/// Set in `holds` while the claim is one that a visit made.
-const VISITED: usize = 1 << (usize::BITS - 1);
+/// Free, but no sequence matches it. Its next user goes the slow way, and chooses an area afresh.
+pub(super) const PARKED: usize = -5isize as usize;
 
-/// The `home` of an area that is claimed by compare-and-swap.
-pub(super) const NO_HOME: u32 = u32::MAX;
+/// As [`PARKED`], and kept for a visitor.
+const STOPPED: usize = -9isize as usize;
 
 /// After this many failed sequences a thread claims atomically. A debugger that steps through a
 /// sequence aborts it each time.
 const MAX_RESTARTS: usize = 8;
 
+/// A CPU, and a way to claim its areas. No key is negative, a token or a mark.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Key(pub(super) usize);
+
+impl Key {
+    /// The first atomic key. The others follow at steps of 32.
+    const ATOMIC: usize = 0x1_0003;
+
+    /// It is the number itself, which is what a sequence compares with.
+    pub(super) fn sequenced(cpu: usize) -> Self {
+        Self(cpu)
+    }
+
+    /// Any number will do, as compare-and-swap works from any CPU.
+    #[inline]
+    pub(super) fn atomic(cpu: usize) -> Self {
+        Self(Self::ATOMIC + 32 * usize::from(cpu as u16))
+    }
+
+    fn is_sequenced(self) -> bool {
+        self.0 < Self::ATOMIC
+    }
+
+    fn cpu(self) -> usize {
+        if self.is_sequenced() { self.0 } else { (self.0 - Self::ATOMIC) / 32 }
+    }
+}
+
+/// What `owner` is while a thread holds the area: a multiple of 32 that is no CPU's number, and
+/// that no other live thread has. A visitor's mark is its token plus one.
+#[derive(Clone, Copy)]
+pub(super) struct Token(pub(super) usize);
+
 #[repr(C)]
 pub(super) struct Claim {
-    /// The number of guards on the area, and [`VISITED`]. Only the holder writes it while it is
-    /// not zero. The holder's signal handlers put back what they found.
-    pub(super) holds: AtomicUsize,
-    /// The CPU whose sequences claim the area, or [`NO_HOME`]. Fixed once the area is listed.
-    pub(super) home: AtomicU32,
-    /// Raised by a visitor to keep new claims away. It is apart from `holds`, where the holder's
-    /// plain stores would wipe it.
-    pub(super) stop: AtomicBool,
-    /// A spare is open in this area's place. It is a hint: exclusion does not rest on it.
-    pub(super) displaced: AtomicBool,
+    /// The key, [`PARKED`], [`STOPPED`], a token or a mark.
+    pub(super) owner: AtomicUsize,
+    /// Zero for one guard, and one less for each further guard. Only the holder writes it, and its
+    /// signal handlers put back what they found.
+    pub(super) nested: AtomicUsize,
+    /// What the next release stores in `owner`: the key, [`PARKED`] or [`STOPPED`]. This is how
+    /// others leave word for the holder, whose plain store would wipe anything in `owner`. Each of
+    /// the three frees the area, so exclusion does not rest on it.
+    pub(super) vacancy: AtomicUsize,
+    /// Fixed once the area is listed.
+    pub(super) key: AtomicUsize,
 }
 
 /// An area, and the machine around it.
@@ -42,127 +75,151 @@ pub(super) trait Site: Copy + PartialEq {
     fn claim(self) -> &'static Claim;
 
     /// The CPU that this thread is on, if the thread can run sequences.
-    fn sequence_cpu() -> Option<u32>;
+    fn sequence_cpu() -> Option<usize>;
+
+    /// The CPU that this thread is probably on.
+    fn likely_cpu() -> usize;
 
     /// The area that is numbered after `cpu`.
-    fn primary(cpu: u32) -> Option<Self>;
+    fn primary(cpu: usize) -> Option<Self>;
 
     fn spares() -> impl Iterator<Item = Self>;
 
-    /// Lists a new spare, with one hold on it.
-    fn new_spare(home: u32) -> Self;
+    /// Lists a new spare, which `token` holds.
+    fn new_spare(key: Key, token: Token) -> Self;
 
-    /// The slow sequence: sets `holds` to 1 if this thread is on `cpu` and the area is free.
-    fn claim_in_sequence(self, cpu: u32) -> bool;
-
-    /// Sets the open area of `cpu`, with release ordering.
-    fn set_open(cpu: u32, area: Option<Self>);
+    /// Points this thread's sequences at the area, and runs the one that claims. A signal handler
+    /// may point them elsewhere first, so this gives the area that it got.
+    fn claim_in_sequence(self) -> Option<Self>;
 
     /// A full barrier on this thread and on `cpu`, which aborts any sequence in flight there.
     /// Tells whether it was done.
-    fn fence(cpu: u32) -> bool;
+    fn fence(cpu: usize) -> bool;
 }
 
 impl Claim {
-    #[inline]
-    fn home(&self) -> u32 {
-        self.home.load(Relaxed)
+    fn key(&self) -> Key {
+        Key(self.key.load(Relaxed))
+    }
+
+    /// What `owner` is, if nobody holds the area.
+    fn free_owner(&self) -> Option<usize> {
+        let owner = self.owner.load(Relaxed);
+        (owner == self.key().0 || owner == PARKED || owner == STOPPED).then_some(owner)
     }
 
     #[inline]
-    fn looks_free(&self) -> bool {
-        self.holds.load(Relaxed) == 0 && !self.stop.load(Relaxed)
+    pub(super) fn is_held_by(&self, token: Token) -> bool {
+        self.owner.load(Relaxed) == token.0
     }
 
-    /// Claims an area that has no home.
-    #[inline]
-    pub(super) fn try_atomically(&self) -> bool {
-        self.home() == NO_HOME
-            && self.looks_free()
-            && self.holds.compare_exchange(0, 1, Acquire, Relaxed).is_ok()
+    /// Claims the area if it is free, not parked, and one of the atomic areas of `cpu`.
+    #[inline(always)]
+    pub(super) fn try_atomically(&self, cpu: usize, token: Token) -> bool {
+        let key = Key::atomic(cpu).0;
+        self.owner.load(Relaxed) == key && replace(&self.owner, key, token.0)
     }
 
-    /// Adds a hold to the caller's claim.
+    /// Makes the area ready to claim, if it has this key, is free and is not kept for a visitor.
+    fn offer(&self, key: Key) -> bool {
+        self.key() == key
+            && self.vacancy.load(Relaxed) != STOPPED
+            && self.free_owner().is_some_and(|free| free == key.0 || replace(&self.owner, free, key.0))
+    }
+
+    /// Sends the area's next user the slow way, now or after the next release.
+    fn park(&self) {
+        replace(&self.vacancy, self.key().0, PARKED);
+        replace(&self.owner, self.key().0, PARKED);
+    }
+
+    /// Adds a guard to the caller's claim.
     #[inline]
     pub(super) fn nest(&self) {
-        let holds = self.holds.load(Relaxed);
-        assert!(holds & !VISITED < VISITED / 2, "too many guards were forgotten");
-        self.holds.store(holds + 1, Relaxed);
-    }
-
-    /// Whether the caller has the only hold on a claim that no visit made.
-    #[inline]
-    pub(super) fn is_held_once(&self) -> bool {
-        self.holds.load(Relaxed) == 1
-    }
-
-    /// Takes a hold from the caller's claim, unless it is the last, which is for [`release`].
-    #[inline]
-    pub(super) fn unnest(&self) -> bool {
-        let holds = self.holds.load(Relaxed);
-        let is_nested = holds & !VISITED > 1;
-        if is_nested {
-            self.holds.store(holds - 1, Relaxed);
-        }
-        is_nested
+        let nested = self.nested.load(Relaxed).cast_signed().checked_sub(1);
+        self.nested.store(nested.expect("too many guards were forgotten").cast_unsigned(), Relaxed);
     }
 }
 
-/// Claims an area of this thread's CPU, and opens it so that the next claim there is fast.
-///
-/// Gives `None` if the thread must claim atomically.
-pub(super) fn claim_by_sequence<S: Site>() -> Option<S> {
-    (0..MAX_RESTARTS).map_while(|_| S::sequence_cpu()).find_map(|cpu| {
-        let primary = S::primary(cpu)?;
-        let is_candidate = |area: &S| area.claim().home() == cpu && area.claim().looks_free();
-        let area = match Some(primary).filter(is_candidate).or_else(|| S::spares().find(is_candidate)) {
-            Some(area) => area.claim_in_sequence(cpu).then_some(area)?,
-            None => S::new_spare(cpu),
-        };
-        S::set_open(cpu, Some(area));
-        if area != primary {
-            primary.claim().displaced.store(true, Relaxed);
-            // Its holder may have left before the mark was there to see.
-            if primary.claim().looks_free() {
-                reinstate(primary);
-            }
-        }
-        Some(area)
-    })
-}
-
-/// Claims a spare that has no home.
-pub(super) fn claim_spare_atomically<S: Site>() -> S {
-    S::spares().find(|area| area.claim().try_atomically()).unwrap_or_else(|| S::new_spare(NO_HOME))
-}
-
-/// Ends the caller's claim.
 #[inline]
-pub(super) fn release<S: Site>(area: S) {
-    area.claim().holds.store(0, Release);
-    if area.claim().displaced.load(Relaxed) {
-        reinstate(area);
+fn replace(word: &AtomicUsize, old: usize, new: usize) -> bool {
+    word.compare_exchange(old, new, Acquire, Relaxed).is_ok()
+}
+
+/// Claims this CPU's own area, or else one of its spares. It never waits: each retry means that
+/// another thread has made progress.
+pub(super) fn claim<S: Site>(token: Token) -> S {
+    let mut sequenced = (0..MAX_RESTARTS).map_while(|_| S::sequence_cpu()).fuse();
+    loop {
+        let key = sequenced.next().map_or_else(|| Key::atomic(S::likely_cpu()), Key::sequenced);
+        if let Some(area) = claim_with(key, token) {
+            return area;
+        }
     }
 }
 
-/// Closes the spare that stands in for `primary`, so that the next claim finds `primary` again.
+fn claim_with<S: Site>(key: Key, token: Token) -> Option<S> {
+    let primary = S::primary(key.cpu()).filter(|primary| primary.claim().key() == key);
+    let area = match primary.into_iter().chain(S::spares()).find(|area| area.claim().offer(key)) {
+        Some(area) if key.is_sequenced() => area.claim_in_sequence()?,
+        Some(area) => area.claim().try_atomically(key.cpu(), token).then_some(area)?,
+        None => S::new_spare(key, token),
+    };
+    replace(&area.claim().vacancy, PARKED, area.claim().key().0);
+    if let Some(primary) = primary.filter(|&primary| primary != area) {
+        // Its next release brings this thread back, unless that has happened already.
+        replace(&primary.claim().vacancy, key.0, PARKED);
+        if primary.claim().free_owner().is_some() && primary.claim().vacancy.load(Relaxed) != STOPPED {
+            area.claim().park();
+        }
+    }
+    Some(area)
+}
+
+/// Takes a guard from the caller's claim. The last one ends it.
+#[inline(always)]
+pub(super) fn release<S: Site>(area: S) {
+    let claim = area.claim();
+    // One test covers both rare cases, as each is negative.
+    let vacancy = claim.vacancy.load(Relaxed) | claim.nested.load(Relaxed);
+    if vacancy.cast_signed() < 0 {
+        release_nested_or_parked(area);
+    } else {
+        claim.owner.store(vacancy, Release);
+    }
+}
+
 #[cold]
 #[inline(never)]
-fn reinstate<S: Site>(primary: S) {
-    primary.claim().displaced.store(false, Relaxed);
-    S::set_open(primary.claim().home(), None);
+fn release_nested_or_parked<S: Site>(area: S) {
+    let claim = area.claim();
+    match claim.nested.load(Relaxed) {
+        0 => {
+            claim.owner.store(claim.vacancy.load(Relaxed), Release);
+            recall_threads(area);
+        }
+        nested => claim.nested.store(nested.wrapping_add(1), Relaxed),
+    }
+}
+
+/// If `area` is a CPU's own, brings back the threads that went to spares while it was taken.
+#[inline(never)]
+fn recall_threads<S: Site>(area: S) {
+    let key = area.claim().key();
+    if S::primary(key.cpu()) == Some(area) {
+        S::spares().filter(|spare| spare.claim().key() == key).for_each(|spare| spare.claim().park());
+    }
 }
 
 /// An attempt to claim an area from any CPU. Dropping it gives up.
 pub(super) struct Visit<S: Site> {
     area: S,
-    has_stop: bool,
-    fences: u8,
+    has_stopped: bool,
 }
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Progress {
-    /// The caller has one hold on the area.
+    /// The caller holds the area.
     Claimed,
     /// Poll again later.
     Busy,
@@ -172,71 +229,47 @@ pub(super) enum Progress {
 
 impl<S: Site> Visit<S> {
     pub(super) fn new(area: S) -> Self {
-        Self { area, has_stop: false, fences: 0 }
+        Self { area, has_stopped: false }
     }
 
     pub(super) fn area(&self) -> S {
         self.area
     }
 
-    pub(super) fn poll(&mut self) -> Progress {
+    pub(super) fn poll(&mut self, token: Token) -> Progress {
         let claim = self.area.claim();
-        if !self.has_stop && claim.stop.compare_exchange(false, true, Acquire, Relaxed).is_err() {
+        // Or the holder could take the area again each time before the visitor looks.
+        claim.vacancy.store(STOPPED, Relaxed);
+        self.has_stopped = true;
+
+        let mark = token.0 + 1;
+        if !claim.free_owner().is_some_and(|free| replace(&claim.owner, free, mark)) {
             return Progress::Busy;
         }
-        self.has_stop = true;
-        let progress = match claim.home() {
-            NO_HOME => match claim.holds.compare_exchange(0, VISITED | 1, Acquire, Relaxed) {
-                Ok(_) => Progress::Claimed,
-                Err(_) => Progress::Busy,
-            },
-            cpu => self.claim_from(cpu),
-        };
-        if progress == Progress::Claimed {
-            // `holds` keeps others out from here on.
-            self.lower_stop();
+        // A sequence that found the area free may still commit. After the fence it has done so or
+        // never will, and if it was a claim, it has overwritten the mark.
+        if claim.key().is_sequenced() && !S::fence(claim.key().cpu()) {
+            replace(&claim.owner, mark, PARKED);
+            return Progress::Unreachable;
         }
-        progress
+        if !replace(&claim.owner, mark, token.0) {
+            return Progress::Busy;
+        }
+        self.end_stop();
+        Progress::Claimed
     }
 
-    /// Shuts out the sequences of `cpu` in two rounds, each a close, a fence and a wait.
-    ///
-    /// After the first fence no slow claim can succeed, but an earlier one may still open the
-    /// area. Once that holder has left, nobody can open it. The second round therefore closes it
-    /// for good, and waits for the last fast claim.
-    fn claim_from(&mut self, cpu: u32) -> Progress {
-        let holds = &self.area.claim().holds;
-        loop {
-            if self.fences > 0 && holds.load(Acquire) != 0 {
-                // Or fast claims could follow one another for ever.
-                S::set_open(cpu, None);
-                return Progress::Busy;
-            }
-            if self.fences == 2 {
-                holds.store(VISITED | 1, Relaxed);
-                return Progress::Claimed;
-            }
-            S::set_open(cpu, None);
-            if !S::fence(cpu) {
-                return Progress::Unreachable;
-            }
-            self.fences += 1;
-        }
-    }
-
-    fn lower_stop(&mut self) {
-        (self.has_stop, self.fences) = (false, 0);
-        self.area.claim().stop.store(false, Release);
+    fn end_stop(&mut self) {
+        self.area.claim().vacancy.store(PARKED, Relaxed);
+        self.has_stopped = false;
     }
 }
 
 impl<S: Site> Drop for Visit<S> {
     fn drop(&mut self) {
-        if self.has_stop {
-            self.lower_stop();
-            if self.area.claim().displaced.load(Relaxed) {
-                reinstate(self.area);
-            }
+        if self.has_stopped {
+            self.end_stop();
+            recall_threads(self.area);
         }
     }
 }

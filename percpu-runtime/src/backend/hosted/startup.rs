@@ -4,7 +4,6 @@
 //! first answer to each question stands. So a signal handler or a forked child can finish what
 //! another caller began.
 
-use core::ptr;
 use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
 
 use super::setting::{self, Setting};
@@ -59,15 +58,15 @@ fn decide() {
     }
 }
 
-/// Gives a newcomer its home block.
-#[cold]
+/// Readies the process and the thread. It does nothing once the thread has used an area.
+#[inline]
 pub(super) fn set_up(thread: &Thread) {
-    start();
-    let registered = if uses_rseq() { rseq::register(thread).ok() } else { None };
-    let home = registered.unwrap_or(ptr::from_ref(&thread.own_block).cast_mut().cast());
-    if thread.is_newcomer() {
-        // SAFETY: both kinds of block belong to this thread, and last as long as it does.
-        unsafe { thread.settle(home) };
+    if thread.area().is_none() {
+        start();
+        if uses_rseq() {
+            // A thread that is refused has no CPU number in its block, and claims atomically.
+            let _ = rseq::register(thread);
+        }
     }
 }
 

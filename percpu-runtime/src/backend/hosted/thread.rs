@@ -1,41 +1,34 @@
-//! What each thread keeps: chiefly its gate, one word that says where it stands.
+//! What each thread keeps: the area that it used last.
 //!
-//! | The gate points to | The thread |
-//! | --- | --- |
-//! | [`NEWCOMER`] | has not been set up |
-//! | its `home` block | holds no area |
-//! | an area's decoy | holds that area |
-//!
-//! Fast sequences read their CPU number through the gate. Only a registered home block gives a
-//! real one, so they need no other test. One store changes the state, so a signal handler never
-//! finds it half changed. There is no destructor, so it works to the thread's last instruction.
+//! The thread holds a guard exactly when that area's owner is the thread's token. So taking and
+//! dropping a guard write nothing here, and a signal handler never finds the state half changed.
+//! There is no destructor, so it all works to the thread's last instruction.
 
 use core::ptr;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicPtr, compiler_fence};
 
-use crate::arch::rseq_abi::{Block, FullBlock};
+use super::protocol::{Site, Token};
+use crate::memory::Area;
 
-/// Takes the one store that a thread's first sequence makes before it misses.
-static NEWCOMER: Block = Block::unregistered();
-
+#[repr(C, align(32))]
 pub(super) struct Thread {
-    gate: AtomicPtr<Block>,
-    /// The thread's rseq block, which may be unregistered.
-    home: AtomicPtr<Block>,
-    /// The base of the spare that it last claimed atomically, or null.
-    pub(super) last_spare: AtomicPtr<u8>,
-    /// Its home, unless another block is registered.
-    pub(super) own_block: FullBlock,
+    /// The base of the area, or null until the thread is set up. It is first, for the sequences.
+    ///
+    /// It is only ever an area that this thread found free. So its owner is never a dead thread
+    /// that had the same token.
+    base: AtomicPtr<u8>,
+    /// For registering with the kernel, where no block is shared.
+    #[cfg(has_rseq)]
+    pub(super) own_block: crate::arch::rseq_abi::Block,
 }
 
 std::thread_local! {
     static THREAD: Thread = const {
         Thread {
-            gate: AtomicPtr::new((&raw const NEWCOMER).cast_mut()),
-            home: AtomicPtr::new((&raw const NEWCOMER).cast_mut()),
-            last_spare: AtomicPtr::new(ptr::null_mut()),
-            own_block: FullBlock::unregistered(),
+            base: AtomicPtr::new(ptr::null_mut()),
+            #[cfg(has_rseq)]
+            own_block: crate::arch::rseq_abi::Block::unregistered(),
         }
     };
 }
@@ -50,52 +43,35 @@ pub(super) fn with<R>(f: impl FnOnce(&Thread) -> R) -> R {
 
 /// A number, neither 0 nor 1, that no other running thread has.
 pub(crate) fn task_id() -> usize {
-    with(|thread| ptr::from_ref(thread).addr())
+    with(Thread::token).0
 }
 
 impl Thread {
     #[inline]
-    pub(super) fn gate(&self) -> *mut Block {
-        self.gate.load(Relaxed)
+    pub(super) fn token(&self) -> Token {
+        Token(ptr::from_ref(self).addr())
     }
 
+    /// The area that the thread used last. There is none until it is set up.
     #[inline]
-    pub(super) fn home(&self) -> *mut Block {
-        self.home.load(Relaxed)
+    pub(super) fn area(&self) -> Option<Area> {
+        let base = self.base.load(Relaxed);
+        // SAFETY: `point_at` stores only bases.
+        (!base.is_null()).then(|| unsafe { Area::from_base(base) })
     }
 
+    /// The area of the thread's guards, if it has any.
     #[inline]
-    pub(super) fn is_newcomer(&self) -> bool {
-        ptr::eq(self.gate(), &NEWCOMER)
+    pub(super) fn held_area(&self) -> Option<Area> {
+        self.area().filter(|area| area.claim().is_held_by(self.token()))
     }
 
     /// # Safety
     ///
-    /// The thread is a newcomer. `home` lives as long as the thread, and is registered for this
-    /// thread or for none.
-    pub(super) unsafe fn settle(&self, home: *mut Block) {
-        // A handler that comes between the stores still sees a newcomer, and does the same.
-        self.home.store(home, Relaxed);
-        self.leave();
-    }
-
-    /// # Safety
-    ///
-    /// `decoy` is that of an area which the thread holds until the gate next changes.
+    /// The thread is set up, and has found `area` free at some time.
     #[inline]
-    pub(super) unsafe fn enter(&self, decoy: *mut Block) {
-        self.set_gate(decoy);
-    }
-
-    #[inline]
-    pub(super) fn leave(&self) {
-        self.set_gate(self.home());
-    }
-
-    #[inline]
-    fn set_gate(&self, gate: *mut Block) {
-        compiler_fence(SeqCst);
-        self.gate.store(gate, Relaxed);
+    pub(super) unsafe fn point_at(&self, area: Area) {
+        self.base.store(area.base(), Relaxed);
         compiler_fence(SeqCst);
     }
 }

@@ -7,7 +7,7 @@ use std::vec::Vec;
 use super::hold::Hold;
 use super::protocol::{Progress, Visit};
 use super::thread::{self, Thread};
-use super::{areas, startup};
+use super::startup;
 use crate::backend::PATIENCE;
 use crate::memory::{self, Area};
 
@@ -26,17 +26,14 @@ impl CpuSet {
 
 pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
     thread::with(|thread| {
-        if thread.is_newcomer() {
-            startup::set_up(thread);
-        }
-        let caller = Caller { thread, hold: Hold::nested(thread) };
+        startup::set_up(thread);
         // Visits can make spares, so the list is taken first.
         let mut pending: Vec<_> = memory::areas().map(Visit::new).collect();
         let mut missed = Vec::new();
         let (mut waited, mut nap) = (Duration::ZERO, FIRST_NAP);
         loop {
             pending.retain_mut(|visit| {
-                let progress = caller.try_visit(visit, f);
+                let progress = try_visit(thread, visit, f);
                 if progress == Progress::Unreachable {
                     missed.push(visit.area());
                 }
@@ -57,39 +54,34 @@ pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
     })
 }
 
-struct Caller<'t> {
-    thread: &'t Thread,
-    /// Keeps the caller's own area claimed, even if `f` drops the caller's guards.
-    hold: Option<Hold>,
-}
-
-impl Caller<'_> {
-    fn try_visit(&self, visit: &mut Visit<Area>, f: &dyn Fn()) -> Progress {
-        if self.hold.as_ref().is_some_and(|hold| hold.area() == visit.area()) {
-            f();
-            return Progress::Claimed;
-        }
-        let progress = visit.poll();
-        if progress == Progress::Claimed {
-            // SAFETY: the thread is set up, and the visit counted one hold.
-            let _hold = unsafe { Hold::enter(self.thread, visit.area()) };
-            let _return = Return(self);
-            f();
-        }
-        progress
+fn try_visit(thread: &Thread, visit: &mut Visit<Area>, f: &dyn Fn()) -> Progress {
+    let outer = thread.held_area();
+    if outer == Some(visit.area()) {
+        f();
+        return Progress::Claimed;
     }
+    let progress = visit.poll(thread.token());
+    if progress == Progress::Claimed {
+        // SAFETY: the thread is set up, and the visit has claimed the area with one guard.
+        let _hold = unsafe {
+            thread.point_at(visit.area());
+            Hold::adopt(visit.area())
+        };
+        let _return = outer.map(|outer| Return { thread, outer });
+        f();
+    }
+    progress
 }
 
-/// Puts the gate back after a visit, even one that panics or leaves a guard behind.
-struct Return<'a>(&'a Caller<'a>);
+/// Takes the thread back to the area of its own guards, even if a visit panics.
+struct Return<'t> {
+    thread: &'t Thread,
+    outer: Area,
+}
 
 impl Drop for Return<'_> {
     fn drop(&mut self) {
-        let Caller { thread, hold } = self.0;
-        match hold {
-            // SAFETY: the hold is there, and the area's last one moves the gate.
-            Some(hold) => unsafe { thread.enter(areas::decoy(hold.area())) },
-            None => thread.leave(),
-        }
+        // SAFETY: the thread pointed there before.
+        unsafe { self.thread.point_at(self.outer) };
     }
 }

@@ -9,9 +9,9 @@ const PRIVATE_EXPEDITED_RSEQ: usize = 1 << 7;
 const REGISTER_PRIVATE_EXPEDITED_RSEQ: usize = 1 << 8;
 const FLAG_CPU: usize = 1;
 
-fn membarrier(command: usize, flags: usize, cpu: u32) -> Result<usize, i32> {
+fn membarrier(command: usize, flags: usize, cpu: usize) -> Result<usize, i32> {
     // SAFETY: the call touches no memory.
-    unsafe { os::syscall(libc::SYS_membarrier, [command, flags, cpu as usize, 0]) }
+    unsafe { os::syscall(libc::SYS_membarrier, [command, flags, cpu, 0]) }
 }
 
 /// Only asks. Registering waits for an RCU grace period, which taking a guard must not.
@@ -25,7 +25,7 @@ pub(super) fn probe() -> Result<(), PortableCause> {
     }
 }
 
-pub(in crate::backend::hosted) fn fence(cpu: u32) -> bool {
+pub(in crate::backend::hosted) fn fence(cpu: usize) -> bool {
     let interrupt = || membarrier(PRIVATE_EXPEDITED_RSEQ, FLAG_CPU, cpu).is_ok();
     interrupt()
         || (membarrier(REGISTER_PRIVATE_EXPEDITED_RSEQ, 0, 0).is_ok() && interrupt())
@@ -34,9 +34,9 @@ pub(in crate::backend::hosted) fn fence(cpu: u32) -> bool {
 
 /// For a process whose seccomp filter has begun to refuse `membarrier`. When this thread runs on
 /// `cpu`, whatever ran there has been preempted.
-fn run_on(cpu: u32) -> bool {
+fn run_on(cpu: usize) -> bool {
     let Some((original, _)) = CpuMask::affinity() else { return false };
-    let has_moved = CpuMask::only(cpu as usize).make_affinity();
+    let has_moved = CpuMask::only(cpu).make_affinity();
     if has_moved {
         original.make_affinity();
     }

@@ -1,16 +1,14 @@
-//! Two questions for the dynamic loader. They are asked as the code is loaded, because first use
-//! may come in a signal handler or an allocator, where the loader must not be called. Nothing
-//! else depends on the constructor, so the library works in constructors that run before it.
+//! What is settled as the code is loaded.
+//!
+//! First use may come in a signal handler or an allocator, where the dynamic loader must not be
+//! called. Exactness does not depend on the constructor, so the library works before it has run.
 
-use core::sync::atomic::{AtomicBool, AtomicIsize, Ordering};
+use core::sync::atomic::{AtomicBool, Ordering};
 
-use crate::arch::rseq::thread_pointer;
-use crate::arch::rseq_abi::FullBlock;
+use super::block;
+use crate::backend::hosted::setting::Setting;
 
 static MAY_BE_UNLOADED: AtomicBool = AtomicBool::new(false);
-
-/// The distance from the thread pointer to `__rseq_abi`, or 0.
-static SHARED_BLOCK: AtomicIsize = AtomicIsize::new(0);
 
 /// Whether this is a shared object that could not be pinned.
 ///
@@ -21,16 +19,22 @@ pub(super) fn may_be_unloaded() -> bool {
     MAY_BE_UNLOADED.load(Ordering::Relaxed)
 }
 
-/// This thread's `__rseq_abi`: the block that libraries share where libc has none.
-pub(super) fn shared_block() -> Option<*mut FullBlock> {
-    let offset = SHARED_BLOCK.load(Ordering::Relaxed);
-    (offset != 0).then(|| thread_pointer().wrapping_offset(offset).cast())
+#[used]
+#[unsafe(link_section = ".init_array")]
+static CONSTRUCTOR: extern "C" fn() = on_load;
+
+extern "C" fn on_load() {
+    // The thread's own block is unregistered, so with that the kernel never sees a sequence.
+    if Setting::read() == Setting::Portable {
+        return;
+    }
+    block::look_for_libc();
+    #[cfg(not(target_feature = "crt-static"))]
+    ask_the_loader();
 }
 
 #[cfg(not(target_feature = "crt-static"))]
-#[used]
-#[unsafe(link_section = ".init_array")]
-static CONSTRUCTOR: extern "C" fn() = {
+fn ask_the_loader() {
     use core::ffi::c_void;
     use core::mem::MaybeUninit;
 
@@ -40,29 +44,25 @@ static CONSTRUCTOR: extern "C" fn() = {
         unsafe { (libc::dladdr(address, info.as_mut_ptr()) != 0).then(|| info.assume_init()) }
     }
 
-    extern "C" fn on_load() {
-        // SAFETY: `getauxval` has no terms.
-        let program = object_at(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
-        match object_at(on_load as *const c_void).zip(program) {
-            Some((this, program)) if this.dli_fbase != program.dli_fbase => {
-                let flags = libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
-                // SAFETY: the name is the loader's own, and `RTLD_NOLOAD` runs no new code.
-                let handle = unsafe { libc::dlopen(this.dli_fname, flags) };
-                MAY_BE_UNLOADED.store(handle.is_null(), Ordering::Relaxed);
-            }
-            // As the program starts, all thread-local storage is at fixed offsets, and stays.
-            _ => {
-                // SAFETY: the name is a C string.
-                let block = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"__rseq_abi".as_ptr()) };
-                if !block.is_null() {
-                    let offset = block.addr().wrapping_sub(thread_pointer().addr());
-                    SHARED_BLOCK.store(offset.cast_signed(), Ordering::Relaxed);
-                }
-            }
+    // SAFETY: `getauxval` has no terms.
+    let program = object_at(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
+    match object_at(on_load as *const c_void).zip(program) {
+        Some((this, program)) if this.dli_fbase != program.dli_fbase => {
+            let flags = libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
+            // SAFETY: the name is the loader's own, and `RTLD_NOLOAD` runs no new code.
+            let handle = unsafe { libc::dlopen(this.dli_fname, flags) };
+            MAY_BE_UNLOADED.store(handle.is_null(), Ordering::Relaxed);
         }
-        // SAFETY: clears any message that the calls above left for the program to find.
-        unsafe { libc::dlerror() };
+        // Where libc has no block, libraries share one under this name.
+        // SAFETY: the name is a C string. As the program starts, all thread-local storage is at
+        // fixed offsets, and stays for good.
+        _ => unsafe {
+            let shared = libc::dlsym(libc::RTLD_DEFAULT, c"__rseq_abi".as_ptr());
+            if !shared.is_null() {
+                block::share(shared.cast());
+            }
+        },
     }
-
-    on_load
-};
+    // SAFETY: clears any message that the calls above left for the program to find.
+    unsafe { libc::dlerror() };
+}

@@ -1,31 +1,25 @@
 //! Restartable sequences on Linux. `arch/rseq_abi.rs` specifies the sequences themselves.
 
+mod block;
 mod fence;
 mod loader;
 mod registration;
 
 use core::ptr;
-use core::sync::atomic::{AtomicPtr, Ordering};
 
+pub(super) use block::cpu_from_libc;
 pub(super) use fence::fence;
 pub(super) use registration::register;
 
 use super::areas;
-use super::protocol::Claim;
-use super::thread::{self, Thread};
+use super::thread::Thread;
 use crate::arch;
-use crate::arch::rseq_abi::{Block, Gate};
+use crate::arch::rseq_abi::{Block, Context};
 use crate::backend::PortableCause;
 use crate::backend::cause::Reason;
 use crate::memory::Area;
 use crate::op::{Operands, Operation, Route};
 use crate::word::Word;
-
-/// The base of each CPU's open area, or null.
-///
-/// Any 16 bits are an index, which spares the sequences a bounds check. The numbers of an
-/// unregistered block, -1 and -2, find null. Only the pages in use take memory.
-static OPEN: [AtomicPtr<u8>; 1 << 16] = [const { AtomicPtr::new(ptr::null_mut()) }; 1 << 16];
 
 /// Finds out whether this process can use the rseq backend.
 pub(super) fn probe(thread: &Thread) -> Result<(), PortableCause> {
@@ -36,9 +30,10 @@ pub(super) fn probe(thread: &Thread) -> Result<(), PortableCause> {
     fence::probe()
 }
 
+/// The thread's address is both its token and where it keeps its base.
 #[inline(always)]
-fn gate(thread: &Thread) -> Gate {
-    Gate { block: thread.gate(), open: OPEN.as_ptr(), holds: areas::holds_address() }
+fn context(thread: &Thread, block: &Block) -> Context {
+    Context { block, thread: ptr::from_ref(thread).cast(), owner: areas::owner_address() }
 }
 
 /// # Safety
@@ -50,29 +45,28 @@ pub(super) unsafe fn apply<O: Operation, W: Word>(
     route: Route,
     operands: Operands<W>,
 ) -> Option<W> {
-    // SAFETY: the gate is this thread's, and the caller answers for the route.
-    unsafe { arch::rseq::apply::<O, W>(gate(thread), route, operands) }
+    let context = context(thread, block::settled(thread));
+    // SAFETY: the context is this thread's, and the caller answers for the route.
+    unsafe { arch::rseq::apply::<O, W>(context, route, operands) }
+}
+
+/// Claims the area that the thread points at, if that is free and is this CPU's.
+#[inline(always)]
+pub(super) fn claim(thread: &Thread) -> Option<Area> {
+    claim_with(thread, block::settled(thread))
+}
+
+/// As [`claim`], with the block that is right at this moment.
+pub(super) fn claim_afresh(thread: &Thread) -> Option<Area> {
+    claim_with(thread, block::of(thread))
 }
 
 #[inline(always)]
-pub(super) fn claim_open(thread: &Thread) -> Option<Area> {
-    // SAFETY: the gate is this thread's. The sequence gives a base from `OPEN`.
-    unsafe { arch::rseq::claim_open(gate(thread)).map(|base| Area::from_base(base.as_ptr())) }
+fn claim_with(thread: &Thread, block: &Block) -> Option<Area> {
+    // SAFETY: the context is this thread's. The sequence gives the thread's base.
+    unsafe { arch::rseq::claim(context(thread, block)).map(|base| Area::from_base(base.as_ptr())) }
 }
 
-fn with_home<R>(f: impl FnOnce(&Block) -> R) -> R {
-    // SAFETY: a home block lives as long as its thread.
-    thread::with(|thread| f(unsafe { &*thread.home() }))
-}
-
-pub(super) fn cpu() -> Option<u32> {
-    with_home(|block| block.cpu_id.load(Ordering::Relaxed).try_into().ok())
-}
-
-pub(super) fn claim(cpu: u32, claim: &Claim) -> bool {
-    with_home(|block| arch::rseq::claim(block, cpu, &claim.stop, &claim.holds))
-}
-
-pub(super) fn set_open(cpu: u32, area: Option<Area>) {
-    OPEN[cpu as usize].store(area.map_or(ptr::null_mut(), Area::base), Ordering::Release);
+pub(super) fn cpu(thread: &Thread) -> Option<usize> {
+    block::of(thread).cpu()
 }

@@ -1,0 +1,65 @@
+//! Finds the thread's rseq block. The kernel allows one for each thread, so libraries share it.
+
+use core::ptr;
+use core::sync::atomic::AtomicIsize;
+use core::sync::atomic::Ordering::Relaxed;
+
+use crate::arch::rseq::{libc_symbols, load_settled, thread_pointer};
+use crate::arch::rseq_abi::Block;
+use crate::backend::hosted::thread::Thread;
+
+/// The distance from the thread pointer to the shared block, or 0 if each thread uses its own.
+/// It changes at most once, from 0.
+static SHARED: AtomicIsize = AtomicIsize::new(0);
+
+/// Uses the block of glibc 2.35 and later, unless that has rseq switched off.
+pub(super) fn look_for_libc() {
+    let (offset, size) = libc_symbols();
+    // SAFETY: each is null or a constant of libc. The size counts the fields in use, and is 0 when
+    // libc does not register. Otherwise libc keeps a block at that offset in each thread.
+    unsafe {
+        if let (Some(&offset), Some(1..)) = (offset.as_ref(), size.as_ref()) {
+            share(thread_pointer().wrapping_offset(offset).cast());
+        }
+    }
+}
+
+/// What glibc's `sched_getcpu` reads, without the call.
+#[inline(always)]
+pub(in crate::backend::hosted) fn cpu_from_libc() -> Option<usize> {
+    // SAFETY: where libc has the symbol, it keeps a block at that offset, registered or not.
+    unsafe {
+        let &offset = libc_symbols().0.as_ref()?;
+        (*thread_pointer().wrapping_offset(offset).cast::<Block>()).cpu()
+    }
+}
+
+/// # Safety
+///
+/// Each thread has a block, for its whole life, at the offset that `block` has in this one.
+pub(super) unsafe fn share(block: *const Block) {
+    let offset = block.addr().wrapping_sub(thread_pointer().addr()).cast_signed();
+    let _ = SHARED.compare_exchange(0, offset, Relaxed, Relaxed);
+}
+
+#[inline]
+pub(super) fn of(thread: &Thread) -> &Block {
+    at(thread, SHARED.load(Relaxed))
+}
+
+/// As [`of`], but the compiler may work it out once for a whole loop.
+///
+/// The constructor settles the offset before `main`. Code that runs earlier may be left with the
+/// thread's own block, which is safe: if that is not the registered one, each sequence misses.
+#[inline(always)]
+pub(super) fn settled(thread: &Thread) -> &Block {
+    at(thread, load_settled(&SHARED))
+}
+
+#[inline(always)]
+fn at(thread: &Thread, offset: isize) -> &Block {
+    let shared = thread_pointer().wrapping_offset(offset).cast_const().cast();
+    let own = ptr::from_ref(&thread.own_block);
+    // SAFETY: by the terms of `share`, an offset other than 0 leads to a block of this thread.
+    unsafe { &*core::hint::select_unpredictable(offset == 0, own, shared) }
+}
