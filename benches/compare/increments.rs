@@ -132,6 +132,11 @@ pub fn free_lists() -> Table {
         Case::new("per-CPU `parking_lot` mutexes", || {
             repeat(|| cycle(&mut mutexes[current_cpu()].lock()));
         }),
+        Case::new("a thread's own list, with no lock", || {
+            let mut list = Vec::new();
+            let list = black_box(&mut list);
+            repeat(|| cycle(list));
+        }),
         Case::new("`LocalLock`, taken for each", || {
             repeat(|| {
                 let block = FREE_LIST.local(&PreemptGuard::new()).lock().pop();

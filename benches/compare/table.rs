@@ -13,7 +13,7 @@ const BATCH: u64 = 4096;
 
 /// Runs `operation` for one batch. With one call site, the compiler inlines it.
 #[inline(always)]
-pub fn repeat(operation: impl Fn()) {
+pub fn repeat(mut operation: impl FnMut()) {
     for _ in 0..BATCH {
         operation();
     }

@@ -152,7 +152,11 @@ pub(super) fn claim<S: Site>(token: Token) -> S {
     let mut sequenced = (0..MAX_RESTARTS).map_while(|_| S::sequence_cpu()).fuse();
     loop {
         let key = sequenced.next().map_or_else(|| Key::atomic(S::likely_cpu()), Key::sequenced);
-        if let Some(area) = claim_with(key, token) {
+        if let Some(area) = claim_with::<S>(key, token) {
+            if !key.is_sequenced() && S::sequence_cpu().is_some() {
+                // The thread tries a sequence again next time.
+                area.claim().park();
+            }
             return area;
         }
     }
