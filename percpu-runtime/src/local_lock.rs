@@ -4,7 +4,7 @@ use core::cell::UnsafeCell;
 use core::fmt;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicBool, compiler_fence};
+use core::sync::atomic::{AtomicUsize, compiler_fence};
 
 use crate::LocalRef;
 
@@ -27,7 +27,8 @@ use crate::LocalRef;
 #[doc(alias = "local_lock_t", alias = "local_trylock_t")]
 #[derive(Default)]
 pub struct LocalLock<T> {
-    is_locked: AtomicBool,
+    /// 1 while it is locked. It is a word, because some processors forward a stored byte slowly.
+    flag: AtomicUsize,
     value: UnsafeCell<T>,
 }
 
@@ -38,7 +39,7 @@ unsafe impl<T: Send> Sync for LocalLock<T> {}
 impl<T> LocalLock<T> {
     /// Makes an unlocked one that holds `value`.
     pub const fn new(value: T) -> Self {
-        Self { is_locked: AtomicBool::new(false), value: UnsafeCell::new(value) }
+        Self { flag: AtomicUsize::new(0), value: UnsafeCell::new(value) }
     }
 
     /// The value, which needs no lock behind a `&mut`.
@@ -67,7 +68,7 @@ impl<T> From<T> for LocalLock<T> {
 /// The value is not shown, as only its owner may look at it.
 impl<T> fmt::Debug for LocalLock<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let is_locked = self.is_locked.load(Relaxed);
+        let is_locked = self.flag.load(Relaxed) != 0;
         f.debug_struct("LocalLock").field("is_locked", &is_locked).finish_non_exhaustive()
     }
 }
@@ -112,10 +113,10 @@ impl<'g, T> LocalRef<'g, LocalLock<T>> {
     fn set_flag(self) -> bool {
         // A handler that comes between the load and the store is done with the value before this
         // code goes on.
-        if self.is_locked.load(Relaxed) {
+        if self.flag.load(Relaxed) != 0 {
             return false;
         }
-        self.is_locked.store(true, Relaxed);
+        self.flag.store(1, Relaxed);
         compiler_fence(SeqCst);
         true
     }
@@ -149,7 +150,7 @@ impl<T> Drop for LocalLockGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
         compiler_fence(SeqCst);
-        self.lock.is_locked.store(false, Relaxed);
+        self.lock.flag.store(0, Relaxed);
     }
 }
 
