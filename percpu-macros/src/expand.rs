@@ -92,11 +92,12 @@ fn variable(
         Some(Alignment::Page) => quote!(#runtime::storage::Page),
     };
     // The initialiser stays outside the `unsafe` block. Passing through `const` refuses a value
-    // that must not be duplicated, such as a `&'static mut`.
+    // that must not be duplicated, such as a `&'static mut`. The parentheses admit one expression
+    // and nothing else, whatever another macro has passed in.
     let (storage, new, seed) = if options.lazy {
-        (quote!(Lazy), quote!(new_lazy), quote!(fn() -> #ty = || #init))
+        (quote!(Lazy), quote!(new_lazy), quote!(fn() -> _ = || -> #ty { (#init) }))
     } else {
-        (quote!(Static), quote!(new_static), quote!(#ty = const { #init }))
+        (quote!(Static), quote!(new_static), quote!(#ty = const { (#init) }))
     };
     // The registry entry is inside the static, so that `cfg` and lint attributes cover it.
     quote! {

@@ -13,7 +13,7 @@
 pub trait Shareable: Sync {}
 
 #[diagnostic::do_not_recommend]
-impl<T: Sync> Shareable for T {}
+impl<T: Sync + ?Sized> Shareable for T {}
 
 /// A type that the tasks of a CPU may use one after another: any `Send` type.
 ///
@@ -27,4 +27,4 @@ impl<T: Sync> Shareable for T {}
 pub trait Sendable: Send {}
 
 #[diagnostic::do_not_recommend]
-impl<T: Send> Sendable for T {}
+impl<T: Send + ?Sized> Sendable for T {}

@@ -15,7 +15,7 @@ use crate::{Local, LocalRef, PerCpu, PreemptGuard, cpus, field, memory};
 /// A count with cheap updates, a cheap approximate read and an exact sum.
 ///
 /// A CPU touches the shared estimate only once its own count has moved by a whole batch. Handlers
-/// of any kind may add. Arithmetic wraps. [`define_counter!`](crate::define_counter) makes a static
+/// may add, but in a kernel only a static counter suits an NMI. Arithmetic wraps. [`define_counter!`](crate::define_counter) makes a static
 /// one.
 ///
 /// ```

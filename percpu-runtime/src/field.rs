@@ -47,8 +47,8 @@ use crate::{LocalRef, PerCpu};
 /// ```
 ///
 /// A part must lie inside each CPU's own copy, and be aligned. So the compiler refuses a step out
-/// of a type that implements `Deref`, out of a union, or to a field that a packed struct may
-/// misalign.
+/// of a type that implements `Deref`, or to a field that a packed struct may misalign. A step out of
+/// a union needs `unsafe`, and the promise that the field is valid in each copy, always.
 ///
 /// # Panics
 ///
@@ -73,8 +73,8 @@ pub struct FieldPath<Start, T> {
 impl<T, S: Storage + ?Sized> PerCpu<T, S> {
     #[doc(hidden)]
     #[inline(always)]
-    pub fn __per_cpu_value_at_start_of_path(&self) -> FieldPath<&S::Whole, T> {
-        let (start, offset) = self.storage.split();
+    pub fn __per_cpu_value_at_start_of_path(&self) -> FieldPath<&S::__Whole, T> {
+        let (start, offset) = self.storage.__split();
         FieldPath { start, specimen: start.specimen().wrapping_add(offset).cast(), offset }
     }
 }

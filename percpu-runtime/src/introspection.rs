@@ -11,10 +11,10 @@ use crate::memory::{registry, template};
 /// use percpu_runtime::{per_cpu, variables};
 ///
 /// #[per_cpu]
-/// static TICKS: [u32; 4] = [0; 4];
+/// static BUCKETS: [u32; 4] = [0; 4];
 ///
-/// let ticks = variables().find(|variable| variable.name() == "TICKS").unwrap();
-/// assert_eq!((ticks.type_name(), ticks.size(), ticks.align()), ("[u32; 4]", 16, 4));
+/// let buckets = variables().find(|variable| variable.name() == "BUCKETS").unwrap();
+/// assert_eq!((buckets.type_name(), buckets.size(), buckets.align()), ("[u32; 4]", 16, 4));
 /// ```
 pub fn variables() -> impl Iterator<Item = &'static Variable> + Clone {
     registry::all().filter(|variable| !variable.is_internal())

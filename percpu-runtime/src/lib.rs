@@ -32,6 +32,13 @@
 //!
 //! Two calls that are not inside one guard may run on different CPUs, and see different copies.
 //!
+//! Installing a handler is `unsafe`, and these are among its terms:
+//!
+//! - An NMI or signal handler takes no `IrqGuard`.
+//! - A signal handler drops the guards that it takes, and no others, before it returns.
+//! - The first use of a lazy static's copy, or of a box's copy in an area that came later, runs an
+//!   initialiser. A handler that may be that first use must be able to run it.
+//!
 //! # Where values come from
 //!
 //! | Value | Made by |
@@ -101,7 +108,7 @@ pub use local_lock::{LocalLock, LocalLockGuard};
 pub use local_ref::LocalRef;
 pub use macros::per_cpu;
 pub use memory::registry::Variable;
-pub use per_cpu::PerCpu;
+pub use per_cpu::{Iter, PerCpu};
 pub use storage::Storage;
 pub use word::Word;
 

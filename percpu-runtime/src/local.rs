@@ -4,7 +4,7 @@ use core::sync::atomic::Ordering;
 use core::{fmt, mem};
 
 use crate::op::{self, Operands, Operation};
-use crate::word::{AtomicInteger, Word};
+use crate::word::{Atomic, AtomicInteger, Bits, Word};
 use crate::{LocalRef, arch};
 
 /// An integer that its own CPU changes, and any CPU reads: Linux's `local_t`.
@@ -28,7 +28,7 @@ use crate::{LocalRef, arch};
 #[doc(alias = "local_t", alias = "local64_t")]
 #[repr(transparent)]
 pub struct Local<W: Word = isize> {
-    pub(crate) word: W::Atomic,
+    pub(crate) word: Atomic<W>,
 }
 
 impl<W: Word> Local<W> {
@@ -79,7 +79,7 @@ impl<W: Word> From<W> for Local<W> {
 
 impl<W: Word> fmt::Debug for Local<W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.read().fmt(f)
+        fmt::Debug::fmt(&self.read(), f)
     }
 }
 

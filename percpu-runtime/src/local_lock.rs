@@ -6,12 +6,12 @@ use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicUsize, compiler_fence};
 
-use crate::LocalRef;
+use crate::{LocalRef, backend};
 
 /// Gives the owner CPU a `&mut T`, with interrupts left on.
 ///
 /// The guard already keeps other tasks out. This lock only detects re-entry, by a handler or a
-/// nested call, so it never waits and uses no atomic read-modify-write. Only a [`LocalRef`] can
+/// nested call, so it never waits. Only a [`LocalRef`] can
 /// lock it.
 ///
 /// ```
@@ -111,14 +111,10 @@ impl<'g, T> LocalRef<'g, LocalLock<T>> {
 
     #[inline]
     fn set_flag(self) -> bool {
-        // A handler that comes between the load and the store is done with the value before this
-        // code goes on.
-        if self.flag.load(Relaxed) != 0 {
-            return false;
-        }
-        self.flag.store(1, Relaxed);
+        // SAFETY: only the owner writes the flag, and a `LocalRef` proves that this is the owner.
+        let was_clear = unsafe { backend::set_flag(&self.flag) };
         compiler_fence(SeqCst);
-        true
+        was_clear
     }
 }
 

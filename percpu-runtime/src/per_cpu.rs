@@ -1,12 +1,13 @@
 //! The type of each per-CPU value, and its accessors.
 
 use core::fmt;
+use core::iter::FusedIterator;
 use core::marker::PhantomData;
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
 use crate::memory::Area;
 use crate::storage::{self, Static, Storage};
-use crate::{CpuId, IrqGuard, LocalRef, PreemptGuard, Sendable, Shareable, cpus};
+use crate::{CpuId, Cpus, IrqGuard, LocalRef, PreemptGuard, Sendable, Shareable, cpus};
 
 /// A value of which each CPU has its own copy.
 ///
@@ -165,11 +166,11 @@ impl<T, S: Storage + ?Sized> PerCpu<T, S> {
     /// PEAK.this_cpu_write(40);
     /// assert_eq!(PEAK.iter().map(Local::read).max(), Some(40));
     /// ```
-    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone
+    pub fn iter(&self) -> Iter<'_, T, S>
     where
         T: Shareable,
     {
-        cpus().map(|cpu| self.remote(cpu))
+        Iter { values: self, cpus: cpus() }
     }
 
     #[inline]
@@ -206,3 +207,42 @@ impl<T: fmt::Debug + Sync, S: Storage + ?Sized> fmt::Debug for PerCpu<T, S> {
 
 impl<T: UnwindSafe, S: ?Sized> UnwindSafe for PerCpu<T, S> {}
 impl<T: RefUnwindSafe, S: ?Sized> RefUnwindSafe for PerCpu<T, S> {}
+
+/// The iterator that [`PerCpu::iter`] returns.
+#[must_use = "iterators do nothing unless consumed"]
+pub struct Iter<'a, T, S: ?Sized = Static<T>> {
+    values: &'a PerCpu<T, S>,
+    cpus: Cpus,
+}
+
+impl<'a, T: Sync, S: Storage + ?Sized> Iterator for Iter<'a, T, S> {
+    type Item = &'a T;
+
+    #[inline]
+    fn next(&mut self) -> Option<&'a T> {
+        self.cpus.next().map(|cpu| self.values.remote(cpu))
+    }
+}
+
+impl<T: Sync, S: Storage + ?Sized> FusedIterator for Iter<'_, T, S> {}
+
+impl<T, S: ?Sized> Clone for Iter<'_, T, S> {
+    fn clone(&self) -> Self {
+        Self { values: self.values, cpus: self.cpus.clone() }
+    }
+}
+
+impl<T, S: ?Sized> fmt::Debug for Iter<'_, T, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Iter").finish_non_exhaustive()
+    }
+}
+
+impl<'a, T: Shareable, S: Storage + ?Sized> IntoIterator for &'a PerCpu<T, S> {
+    type Item = &'a T;
+    type IntoIter = Iter<'a, T, S>;
+
+    fn into_iter(self) -> Iter<'a, T, S> {
+        self.iter()
+    }
+}

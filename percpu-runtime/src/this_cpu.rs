@@ -2,7 +2,7 @@
 
 use crate::op::{self, Operands, Operation};
 use crate::storage::{self, Storage};
-use crate::word::Word;
+use crate::word::{Bits, Word};
 use crate::{Local, PerCpu, PreemptGuard, backend};
 
 macro_rules! example {

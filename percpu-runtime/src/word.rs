@@ -1,6 +1,7 @@
 //! The integer types that local operations work on.
 
-use core::fmt::Debug;
+use core::fmt::{Debug, Display};
+use core::hash::Hash;
 use core::sync::atomic::{self, Ordering};
 
 /// An integer type that a [`Local`](crate::Local) can hold: signed or unsigned, up to 64 bits.
@@ -21,18 +22,33 @@ use core::sync::atomic::{self, Ordering};
     label = "not an integer of up to 64 bits",
     note = "for any other type, use `LocalLock<{Self}>` or `Cell<{Self}>`"
 )]
-pub trait Word: Copy + Debug + Default + Eq + Send + Sync + 'static + Integer {}
+pub trait Word:
+    Copy + Debug + Display + Default + Ord + Hash + Send + Sync + 'static + Sealed
+{
+}
 
-/// What the operations need of a [`Word`].
-pub trait Integer: Sized {
+/// Callers can reach the items of a supertrait, so this has as few as it can.
+pub trait Sealed: Sized {
     /// The atomic type of the same size and bit pattern.
-    type Atomic: AtomicInteger<Self>;
+    #[doc(hidden)]
+    type __Atomic: AtomicInteger<Self>;
+}
 
+pub(crate) type Atomic<W> = <W as Sealed>::__Atomic;
+
+/// Arithmetic on any [`Word`].
+pub(crate) trait Bits: Word {
     /// The bit pattern, zero-extended.
-    fn widen(self) -> u64;
+    #[inline]
+    fn widen(self) -> u64 {
+        Atomic::<Self>::widen(self)
+    }
 
     /// The low bits of `bits`.
-    fn truncate(bits: u64) -> Self;
+    #[inline]
+    fn truncate(bits: u64) -> Self {
+        Atomic::<Self>::truncate(bits)
+    }
 
     #[inline]
     fn plus(self, other: Self) -> Self {
@@ -50,8 +66,12 @@ pub trait Integer: Sized {
     }
 }
 
+impl<W: Word> Bits for W {}
+
 /// The methods that the atomic integers have in common.
 pub trait AtomicInteger<W>: Send + Sync + Unpin + core::panic::RefUnwindSafe {
+    fn widen(word: W) -> u64;
+    fn truncate(bits: u64) -> W;
     fn load(&self, order: Ordering) -> W;
     fn store(&self, value: W, order: Ordering);
     fn fetch_add(&self, value: W, order: Ordering) -> W;
@@ -66,21 +86,21 @@ macro_rules! words {
     ($($word:ty: $unsigned:ty, $atomic:ident;)*) => {$(
         impl Word for $word {}
 
-        impl Integer for $word {
-            type Atomic = atomic::$atomic;
-
-            #[inline]
-            fn widen(self) -> u64 {
-                self as $unsigned as u64
-            }
-
-            #[inline]
-            fn truncate(bits: u64) -> Self {
-                bits as Self
-            }
+        impl Sealed for $word {
+            type __Atomic = atomic::$atomic;
         }
 
         impl AtomicInteger<$word> for atomic::$atomic {
+            #[inline]
+            fn widen(word: $word) -> u64 {
+                word as $unsigned as u64
+            }
+
+            #[inline]
+            fn truncate(bits: u64) -> $word {
+                bits as $word
+            }
+
             #[inline]
             fn load(&self, order: Ordering) -> $word {
                 self.load(order)

@@ -13,7 +13,7 @@ macro_rules! load_store_sequences {
 
         use $crate::arch::rseq_abi::Context;
         use $crate::op::{Kind, Operands, Operation, Route};
-        use $crate::word::Word;
+        use $crate::word::{Bits, Word};
 
         /// # Safety
         ///

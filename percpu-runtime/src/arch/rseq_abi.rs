@@ -21,7 +21,9 @@
 //! - `SIGNATURE` and `thread_pointer()`.
 //! - `libc_symbols()`: the addresses of `__rseq_offset` and `__rseq_size`, or null.
 //! - `load_settled(word)`: a load that the compiler takes for a constant, and so may move or
-//!   repeat. It is for a word whose every value, old or new, is right for the caller.
+//!   repeat. It is for a word whose every value, old or new, is right for the caller. This
+//!   stretches `nomem` on purpose: the word is set once, before `main`, and the compiler's
+//!   only freedom is which of two right values it uses.
 
 use core::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
 

@@ -5,14 +5,14 @@ use core::fmt;
 /// Why a process runs on the portable backend. `Display` gives the cause in words.
 ///
 /// [`portable_cause`](crate::portable_cause) returns it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PortableCause {
     pub(super) reason: Reason,
     /// The system's error number, where a call failed.
     pub(super) errno: u16,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(bare_metal, expect(dead_code, reason = "a kernel has one backend"))]
 pub(super) enum Reason {
     Forced,

@@ -5,6 +5,7 @@
 //! | `Hold` | While one lives, this task is the only one that owns `area()`. Holds nest, and drop in any order. |
 //! | `Mask` | While one lives, no handler that may take a `Mask` runs on the held area. |
 //! | `this_cpu` | One operation on the copy in an area that the task owns for that instant. |
+//! | `set_flag` | A test-and-set that is safe against the owner's handlers. |
 //! | `on_each_cpu` | Calls a function where a new `Hold` gets each area in turn. Returns the `CpuSet` that it missed. |
 //! | `start`, `kind`, `is_online` | Makes the first areas exist; says what runs. |
 //! | `task_id`, `process_id`, `pause` | What a wait for an initialiser or a lock needs. |

@@ -5,7 +5,7 @@ use core::{error, fmt};
 use super::MAX_CPUS;
 
 /// A refused step in a CPU's life. Nothing has changed, and any memory is still the caller's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum StartError {
     /// The memory is smaller than the areas that it must hold.

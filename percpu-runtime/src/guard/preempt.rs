@@ -11,7 +11,10 @@ use crate::memory::Area;
 ///
 /// In a process, the thread may sleep or move while it holds a guard, and keeps its area. Other
 /// threads then use spares, which take memory. Forgetting a guard is sound, but its area stays
-/// claimed for ever.
+/// claimed for ever. So does, in a forked child, an area that another thread held at the fork.
+///
+/// A signal handler may take one, and must drop it before it returns. That is a term of the
+/// `unsafe` code that installs the handler.
 ///
 /// ```
 /// use percpu_runtime::PreemptGuard;

@@ -17,15 +17,15 @@ use crate::hooks::Hooks;
 /// 3. No task switch happens, by preemption or by choice, unless [`may_preempt`](super::may_preempt)
 ///    is true. None happens by preemption while interrupts are masked.
 /// 4. Nothing unmasks interrupts while an [`IrqGuard`](crate::IrqGuard) lives.
-/// 5. A handler drops the guards that it takes, and no others, before it returns.
+/// 5. No guard passes between a handler and the code that it interrupts.
 /// 6. A handler that masking does not keep out, such as an NMI, takes no `IrqGuard`. Nor does it
 ///    call anything whose documentation says that it takes one.
-/// 7. On riscv64, a task switch drops the hart's reservation with an `sc`, as the ISA advises.
+/// 7. On riscv64, each return from a trap first drops the hart's reservation with an `sc`.
 pub unsafe trait Kernel {
     /// Interrupts the CPU with this hardware id, which then calls [`handle_ipi`](super::handle_ipi).
     ///
     /// Earlier writes must be visible to that handler. x2APIC needs a fence before the write that
-    /// sends the interrupt, and the GIC needs a `dsb`.
+    /// sends the interrupt, and the GIC needs a `dsb`. The CPU may have just stopped.
     fn send_ipi(hardware_id: u64);
 
     /// The time since some fixed moment. It must advance with interrupts masked.

@@ -67,10 +67,12 @@ mod sealed {
     }
 
     pub trait Split {
-        type Whole: Whole;
+        #[doc(hidden)]
+        type __Whole: Whole;
 
         /// The storage of the whole value, and the offset of this part in it.
-        fn split(&self) -> (&Self::Whole, usize);
+        #[doc(hidden)]
+        fn __split(&self) -> (&Self::__Whole, usize);
     }
 
     /// A storage that is itself in the template.
@@ -78,29 +80,29 @@ mod sealed {
 }
 
 impl<S: Whole> Split for S {
-    type Whole = S;
+    type __Whole = S;
 
     #[inline(always)]
-    fn split(&self) -> (&S, usize) {
+    fn __split(&self) -> (&S, usize) {
         (self, 0)
     }
 }
 
 #[inline(always)]
 pub(crate) fn find(storage: &(impl Storage + ?Sized), area: Area) -> Option<*mut u8> {
-    let (whole, offset) = storage.split();
+    let (whole, offset) = storage.__split();
     whole.find(area).map(|copy| copy.wrapping_add(offset))
 }
 
 #[inline(always)]
 pub(crate) fn locate(storage: &(impl Storage + ?Sized), area: Area) -> *mut u8 {
-    let (whole, offset) = storage.split();
+    let (whole, offset) = storage.__split();
     whole.locate(area).wrapping_add(offset)
 }
 
 #[inline(always)]
 pub(crate) fn route(storage: &(impl Storage + ?Sized)) -> Option<Route> {
-    let (whole, offset) = storage.split();
+    let (whole, offset) = storage.__split();
     whole.route().map(|route| route.part(offset))
 }
 

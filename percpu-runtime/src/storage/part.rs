@@ -20,10 +20,10 @@ impl<S> Part<S> {
 }
 
 impl<S: Whole> Split for Part<S> {
-    type Whole = S;
+    type __Whole = S;
 
     #[inline(always)]
-    fn split(&self) -> (&S, usize) {
+    fn __split(&self) -> (&S, usize) {
         (&self.whole, self.offset.len())
     }
 }

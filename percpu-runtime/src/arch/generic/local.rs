@@ -6,7 +6,7 @@
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
 use crate::op::{Kind, Operands, Operation};
-use crate::word::{AtomicInteger, Word};
+use crate::word::{Atomic, AtomicInteger, Bits, Word};
 
 /// Applies `O` to `place`.
 ///
@@ -14,7 +14,7 @@ use crate::word::{AtomicInteger, Word};
 ///
 /// No other CPU writes `place` meanwhile.
 #[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Word>(place: &W::Atomic, operands: Operands<W>) -> W {
+pub(crate) unsafe fn apply<O: Operation, W: Word>(place: &Atomic<W>, operands: Operands<W>) -> W {
     let Operands { value, expected } = operands;
     match O::KIND {
         Kind::Read => place.load(Relaxed),
@@ -37,6 +37,6 @@ pub(crate) unsafe fn apply<O: Operation, W: Word>(place: &W::Atomic, operands: O
 ///
 /// As for [`apply`].
 #[inline(always)]
-pub(crate) unsafe fn add_release<W: Word>(place: &W::Atomic, value: W) {
+pub(crate) unsafe fn add_release<W: Word>(place: &Atomic<W>, value: W) {
     place.fetch_add(value, Release);
 }

@@ -51,7 +51,7 @@ pub(crate) mod preempt {
 
     /// The task may move at any point up to the store. A move before the reserving load shows in
     /// the comparison with `tp`. A later one fails the store, because the kernel drops the
-    /// reservation when it switches tasks.
+    /// reservation as it returns from each trap.
     ///
     /// # Safety
     ///

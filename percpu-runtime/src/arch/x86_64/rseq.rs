@@ -6,7 +6,7 @@ use core::sync::atomic::AtomicIsize;
 
 use crate::arch::rseq_abi::Context;
 use crate::op::{Operands, Operation, Route};
-use crate::word::Word;
+use crate::word::{Bits, Word};
 
 pub(crate) const SIGNATURE: u32 = 0x5305_3053;
 

@@ -1,13 +1,14 @@
 //! Taking and dropping guards, and operations without one.
 
 use core::marker::PhantomData;
+use core::sync::atomic::AtomicUsize;
 use core::sync::atomic::Ordering::Relaxed;
 
 use super::{preempt, state};
 use crate::arch::{self, cpu};
 use crate::memory::Area;
-use crate::op::{Operands, Operation, Route};
-use crate::word::Word;
+use crate::op::{self, Operands, Operation, Route};
+use crate::word::{Atomic, Word};
 
 /// One unit of the preemption count.
 pub(crate) struct Hold(PhantomData<*mut ()>);
@@ -84,7 +85,7 @@ impl Drop for Mask {
 pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
     route: Route,
     operands: Operands<W>,
-    locate: impl FnOnce(Area) -> &'a W::Atomic,
+    locate: impl FnOnce(Area) -> &'a Atomic<W>,
 ) -> W {
     state::debug_assert_started();
     // SAFETY: this CPU has been started, and the caller answers for the route.
@@ -94,4 +95,17 @@ pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
     let hold = Hold::new();
     // SAFETY: the hold keeps the task on the CPU that owns this copy.
     unsafe { arch::local::apply::<O, W>(locate(hold.area()), operands) }
+}
+
+/// Sets `flag` to 1, and tells whether it was 0.
+///
+/// # Safety
+///
+/// Only the owner of the flag's area writes it, and the caller is that owner.
+#[inline]
+pub(crate) unsafe fn set_flag(flag: &AtomicUsize) -> bool {
+    // It takes one step, because `on_each_cpu` runs safe code as a handler. Between a load and a
+    // store, that could set the flag and leak what it protects.
+    // SAFETY: no other CPU writes the flag.
+    unsafe { arch::local::apply::<op::CompareSwap, usize>(flag, Operands { value: 1, expected: 0 }) == 0 }
 }

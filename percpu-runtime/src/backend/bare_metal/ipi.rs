@@ -6,8 +6,8 @@
 
 use core::hint::spin_loop;
 use core::ptr;
-use core::sync::atomic::AtomicUsize;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use core::sync::atomic::{AtomicUsize, fence};
 
 use super::hold::Hold;
 use super::state::{self, is_online};
@@ -44,6 +44,8 @@ pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
 /// `extern "C"` stops a panic from unwinding while other CPUs can still reach `call`.
 extern "C" fn broadcast(call: &Call<'_>, missed: &mut CpuSet) {
     let hold = Hold::new();
+    // With the one in `start_cpu`: a CPU that this misses sees what the caller wrote before.
+    fence(SeqCst);
     for area in memory::areas().filter(|&area| area != hold.area() && is_online(area)) {
         if !call.post(area) && is_online(area) {
             missed.insert(area);
@@ -97,7 +99,8 @@ impl Call<'_> {
     }
 }
 
-pub(crate) fn handle_ipi() {
+/// `extern "C"` stops a panic from leaving the caller to wait for ever.
+pub(crate) extern "C" fn handle_ipi() {
     let hold = Hold::new();
     let mailbox = &state::of(hold.area()).mailbox;
     if mailbox.load(Relaxed).is_null() {

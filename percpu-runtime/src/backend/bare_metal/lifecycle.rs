@@ -1,7 +1,7 @@
 //! Adding, starting and stopping CPUs. [`crate::kernel`] gives the terms of each call.
 
 use core::ptr::{self, NonNull};
-use core::sync::atomic::Ordering;
+use core::sync::atomic::{Ordering, fence};
 
 use super::{ipi, preempt, state};
 use crate::arch::cpu;
@@ -72,6 +72,8 @@ pub(crate) unsafe fn start_cpu(index: usize) -> Result<Area, StartError> {
     if state::of(area).is_online.swap(true, Ordering::AcqRel) {
         return Err(StartError::AlreadyStarted(index));
     }
+    // With the one in `on_each_cpu`.
+    fence(Ordering::SeqCst);
     // SAFETY: this CPU was not started, so it holds no guard. It has just won the area.
     unsafe { cpu::set_base(area.base()) };
     Ok(area)

@@ -17,7 +17,7 @@ cfg_select! {
 #[cfg(has_heap)]
 pub(crate) mod heap;
 
-pub(crate) use hold::{Hold, Mask, this_cpu};
+pub(crate) use hold::{Hold, Mask, set_flag, this_cpu};
 pub(crate) use ipi::{CpuSet, on_each_cpu};
 pub(crate) use state::is_online;
 

@@ -1,6 +1,8 @@
 //! Taking and dropping a guard, and operations without one.
 
 use core::marker::PhantomData;
+use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::Ordering::Relaxed;
 
 use super::protocol::{self, Site};
 use super::thread::{self, Thread};
@@ -8,7 +10,7 @@ use super::{rseq, startup};
 use crate::arch;
 use crate::memory::Area;
 use crate::op::{Operands, Operation, Route};
-use crate::word::Word;
+use crate::word::{Atomic, Word};
 
 /// One of the guards that an area's claim counts.
 pub(crate) struct Hold {
@@ -59,7 +61,12 @@ fn claim_last_area(thread: &Thread) -> Option<Area> {
     #[cfg(has_rseq)]
     core::hint::cold_path();
     let area = thread.area()?;
-    area.claim().try_atomically(Area::likely_cpu(), thread.token()).then_some(area)
+    area.claim().try_atomically(Area::likely_cpu(), thread.token()).then(|| {
+        // A handler may have pointed the thread elsewhere since the load.
+        // SAFETY: the thread is set up, and has just claimed the area.
+        unsafe { thread.point_at(area) };
+        area
+    })
 }
 
 /// Counts one more guard on the thread's area, or claims one.
@@ -103,7 +110,7 @@ impl Mask {
 pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
     route: Route,
     operands: Operands<W>,
-    locate: impl FnOnce(Area) -> &'a W::Atomic,
+    locate: impl FnOnce(Area) -> &'a Atomic<W>,
 ) -> W {
     thread::with(
         #[inline(always)]
@@ -120,4 +127,20 @@ pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
             }
         },
     )
+}
+
+/// Sets `flag` to 1, and tells whether it was 0.
+///
+/// # Safety
+///
+/// Only the owner of the flag's area writes it, and the caller is that owner.
+#[inline]
+pub(crate) unsafe fn set_flag(flag: &AtomicUsize) -> bool {
+    // A signal handler that comes between the load and the store leaves no guard behind, so it is
+    // done with whatever the flag protects.
+    let was_clear = flag.load(Relaxed) == 0;
+    if was_clear {
+        flag.store(1, Relaxed);
+    }
+    was_clear
 }

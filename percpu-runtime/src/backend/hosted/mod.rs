@@ -24,7 +24,7 @@ cfg_select! {
     }
 }
 
-pub(crate) use hold::{Hold, Mask, this_cpu};
+pub(crate) use hold::{Hold, Mask, set_flag, this_cpu};
 pub(crate) use os::{pause, process_id};
 pub(crate) use startup::{kind, start, why_portable};
 pub(crate) use thread::task_id;

@@ -124,7 +124,9 @@ impl Claim {
     fn offer(&self, key: Key) -> bool {
         self.key() == key
             && self.vacancy.load(Relaxed) != STOPPED
-            && self.free_owner().is_some_and(|free| free == key.0 || replace(&self.owner, free, key.0))
+            && self
+                .free_owner()
+                .is_some_and(|free| free == key.0 || replace(&self.owner, free, key.0))
     }
 
     /// Sends the area's next user the slow way, now or after the next release.
@@ -173,7 +175,9 @@ fn claim_with<S: Site>(key: Key, token: Token) -> Option<S> {
     if let Some(primary) = primary.filter(|&primary| primary != area) {
         // Its next release brings this thread back, unless that has happened already.
         replace(&primary.claim().vacancy, key.0, PARKED);
-        if primary.claim().free_owner().is_some() && primary.claim().vacancy.load(Relaxed) != STOPPED {
+        if primary.claim().free_owner().is_some()
+            && primary.claim().vacancy.load(Relaxed) != STOPPED
+        {
             area.claim().park();
         }
     }
@@ -211,7 +215,9 @@ fn release_nested_or_parked<S: Site>(area: S) {
 fn recall_threads<S: Site>(area: S) {
     let key = area.claim().key();
     if S::primary(key.cpu()) == Some(area) {
-        S::spares().filter(|spare| spare.claim().key() == key).for_each(|spare| spare.claim().park());
+        S::spares()
+            .filter(|spare| spare.claim().key() == key)
+            .for_each(|spare| spare.claim().park());
     }
 }
 
@@ -240,12 +246,15 @@ impl<S: Site> Visit<S> {
         self.area
     }
 
+    /// Keeps the area for the visitor after its next release. Its holder could otherwise take it
+    /// again each time before the visitor looks. Another visitor may undo this, so repeat it.
+    pub(super) fn stop(&mut self) {
+        self.area.claim().vacancy.store(STOPPED, Relaxed);
+        self.has_stopped = true;
+    }
+
     pub(super) fn poll(&mut self, token: Token) -> Progress {
         let claim = self.area.claim();
-        // Or the holder could take the area again each time before the visitor looks.
-        claim.vacancy.store(STOPPED, Relaxed);
-        self.has_stopped = true;
-
         let mark = token.0 + 1;
         if !claim.free_owner().is_some_and(|free| replace(&claim.owner, free, mark)) {
             return Progress::Busy;

@@ -1,8 +1,8 @@
 //! What each thread keeps: the area that it used last.
 //!
-//! The thread holds a guard exactly when that area's owner is the thread's token. So taking and
-//! dropping a guard write nothing here, and a signal handler never finds the state half changed.
-//! There is no destructor, so it all works to the thread's last instruction.
+//! The thread holds a guard exactly when that area's owner is the thread's token. So a
+//! sequence takes a guard with one store, and a signal handler never finds the state half changed.
+//! The state needs no destructor, so it can be used from the destructors of others.
 
 use core::ptr;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};

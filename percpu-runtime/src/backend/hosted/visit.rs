@@ -14,6 +14,10 @@ use crate::memory::{self, Area};
 const FIRST_NAP: Duration = Duration::from_micros(20);
 const LONGEST_NAP: Duration = Duration::from_millis(5);
 
+/// Each stopped area sends a thread to a spare, which is never freed. So only this many are stopped
+/// at once, until time runs short.
+const FEW_STOPS: usize = 4;
+
 /// Areas, by rising index.
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct CpuSet(Vec<Area>);
@@ -42,6 +46,8 @@ pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
             if pending.is_empty() || waited >= PATIENCE {
                 break;
             }
+            let stops = if waited < PATIENCE / 2 { FEW_STOPS } else { pending.len() };
+            pending.iter_mut().take(stops).for_each(Visit::stop);
             // Only waiting counts against the limit. `f` may take as long as it likes.
             let before = Instant::now();
             sleep(nap);

@@ -3,7 +3,7 @@ use core::{error, fmt};
 use super::block::{MAX_ALIGN, MAX_SIZE};
 
 /// Why a [`PerCpuBox`](crate::PerCpuBox) could not be made.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum BoxError {
     /// The system, or the kernel's allocator, has no memory left.

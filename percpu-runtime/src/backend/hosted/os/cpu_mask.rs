@@ -49,7 +49,10 @@ impl CpuMask {
     }
 
     pub(super) fn into_cpus(self) -> impl DoubleEndedIterator<Item = usize> {
-        (0..MAX_CPUS).filter(move |cpu| self.0[cpu / WORD] >> (cpu % WORD) & 1 != 0)
+        let words = self.0.into_iter().enumerate().filter(|&(_, word)| word != 0);
+        words.flat_map(|(position, word)| {
+            (0..WORD).filter(move |bit| word >> bit & 1 != 0).map(move |bit| position * WORD + bit)
+        })
     }
 }
 

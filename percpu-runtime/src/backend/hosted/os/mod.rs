@@ -1,6 +1,7 @@
 //! What the hosted backend needs of the operating system.
 //!
-//! Each function is safe to call in a signal handler, and leaves `errno` as it was.
+//! These run in signal handlers. So they call only what takes no lock and no heap memory in the C
+//! libraries that we know, and they put `errno` back.
 
 use core::fmt::{self, Write};
 use core::hint;

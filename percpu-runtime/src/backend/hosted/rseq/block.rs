@@ -12,26 +12,27 @@ use crate::backend::hosted::thread::Thread;
 /// It changes at most once, from 0.
 static SHARED: AtomicIsize = AtomicIsize::new(0);
 
-/// Uses the block of glibc 2.35 and later, unless that has rseq switched off.
-pub(super) fn look_for_libc() {
+/// The block that glibc 2.35 and later registers, unless it has rseq switched off.
+#[inline(always)]
+fn of_libc() -> Option<*const Block> {
     let (offset, size) = libc_symbols();
-    // SAFETY: each is null or a constant of libc. The size counts the fields in use, and is 0 when
-    // libc does not register. Otherwise libc keeps a block at that offset in each thread.
-    unsafe {
-        if let (Some(&offset), Some(1..)) = (offset.as_ref(), size.as_ref()) {
-            share(thread_pointer().wrapping_offset(offset).cast());
-        }
-    }
+    // SAFETY: each is null or a constant of libc. The size counts the fields in use. Where it is 0,
+    // the offset may mean nothing.
+    let (&offset, _) = unsafe { offset.as_ref().zip(size.as_ref().filter(|&&size| size > 0)) }?;
+    Some(thread_pointer().wrapping_offset(offset).cast_const().cast())
+}
+
+/// Uses libc's block from now on, and tells whether there is one.
+pub(super) fn look_for_libc() -> bool {
+    // SAFETY: libc keeps a block at that offset in each thread.
+    of_libc().map(|block| unsafe { share(block) }).is_some()
 }
 
 /// What glibc's `sched_getcpu` reads, without the call.
 #[inline(always)]
 pub(in crate::backend::hosted) fn cpu_from_libc() -> Option<usize> {
-    // SAFETY: where libc has the symbol, it keeps a block at that offset, registered or not.
-    unsafe {
-        let &offset = libc_symbols().0.as_ref()?;
-        (*thread_pointer().wrapping_offset(offset).cast::<Block>()).cpu()
-    }
+    // SAFETY: libc's block lives as long as the thread.
+    unsafe { &*of_libc()? }.cpu()
 }
 
 /// # Safety

@@ -33,7 +33,8 @@ pub(in crate::backend::hosted) fn fence(cpu: usize) -> bool {
 }
 
 /// For a process whose seccomp filter has begun to refuse `membarrier`. When this thread runs on
-/// `cpu`, whatever ran there has been preempted.
+/// `cpu`, whatever ran there has been preempted. The mask that is put back lacks any CPU that is
+/// offline, as the kernel does not report those.
 fn run_on(cpu: usize) -> bool {
     let Some((original, _)) = CpuMask::affinity() else { return false };
     let has_moved = CpuMask::only(cpu).make_affinity();

@@ -5,7 +5,7 @@
 
 use core::sync::atomic::{AtomicBool, Ordering};
 
-use super::block;
+use super::{block, registration};
 use crate::backend::hosted::setting::Setting;
 
 static MAY_BE_UNLOADED: AtomicBool = AtomicBool::new(false);
@@ -24,13 +24,12 @@ pub(super) fn may_be_unloaded() -> bool {
 static CONSTRUCTOR: extern "C" fn() = on_load;
 
 extern "C" fn on_load() {
-    // The thread's own block is unregistered, so with that the kernel never sees a sequence.
-    if Setting::read() == Setting::Portable {
-        return;
-    }
-    block::look_for_libc();
     #[cfg(not(target_feature = "crt-static"))]
     ask_the_loader();
+    // Otherwise sequences get the thread's own block, unregistered, and the kernel sees none.
+    if !may_be_unloaded() && Setting::read() != Setting::Portable && !block::look_for_libc() {
+        registration::prepare();
+    }
 }
 
 #[cfg(not(target_feature = "crt-static"))]

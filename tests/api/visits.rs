@@ -1,0 +1,140 @@
+//! `on_each_cpu`.
+
+use std::cell::RefCell;
+use std::sync::Mutex;
+use std::thread;
+use std::time::Duration;
+
+use percpu_runtime::{
+    CpuId, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_each_cpu, online_cpus,
+};
+use percpu_tests::{on_both_backends, on_new_area, panic_message, stress, while_held};
+
+define_per_cpu!(static VISITS: Local<u64> = Local::new(0));
+
+thread_local!(static KEPT: RefCell<Vec<PreemptGuard>> = const { RefCell::new(Vec::new()) });
+
+fn visit_counts() -> Vec<u64> {
+    VISITS.iter().map(Local::read).collect()
+}
+
+#[test]
+fn each_area_is_visited_once_as_its_owner() {
+    on_both_backends(|| {
+        on_new_area(|_| {});
+        let seen = Mutex::new(Vec::new());
+        on_each_cpu(|guard| {
+            assert_eq!(PreemptGuard::new().cpu(), guard.cpu());
+            VISITS.this_cpu_inc();
+            seen.lock().unwrap().push(guard.cpu());
+        })
+        .unwrap();
+        assert_eq!(seen.into_inner().unwrap(), cpus().collect::<Vec<_>>());
+        assert_eq!(visit_counts(), vec![1; cpus().count()]);
+    });
+}
+
+#[test]
+fn caller_keeps_its_own_guard() {
+    on_both_backends(|| {
+        let guard = PreemptGuard::new();
+        on_each_cpu(|_| VISITS.this_cpu_inc()).unwrap();
+        assert_eq!(visit_counts(), vec![1; cpus().count()]);
+        assert_eq!(PreemptGuard::new().cpu(), guard.cpu());
+    });
+}
+
+#[test]
+fn error_names_the_busy_cpu_and_the_rest_are_visited() {
+    on_both_backends(|| {
+        let (held, error) =
+            while_held(|held| (held, on_each_cpu(|_| VISITS.this_cpu_inc()).unwrap_err()));
+        assert_eq!(error.cpus().collect::<Vec<_>>(), [held]);
+        assert!(error.to_string().starts_with(&format!("CPU {held} stayed busy")));
+        assert_eq!(visit_counts(), cpus().map(|cpu| u64::from(cpu != held)).collect::<Vec<_>>());
+        on_each_cpu(|_| {}).unwrap();
+    });
+}
+
+#[test]
+fn visitor_gets_its_turn_between_long_guards() {
+    on_both_backends(|| {
+        let hold = |_| {
+            let _guard = PreemptGuard::new();
+            thread::sleep(Duration::from_millis(5));
+            0
+        };
+        stress(2, hold, || on_each_cpu(|_| {}).unwrap());
+    });
+}
+
+#[test]
+fn visitors_do_not_deadlock() {
+    on_both_backends(|| {
+        let visit = |_| {
+            let visited = Mutex::new(0);
+            on_each_cpu(|guard| {
+                *visited.lock().unwrap() += 1;
+                let visits = VISITS.local(guard);
+                visits.set(visits.read() + 1);
+            })
+            .unwrap();
+            visited.into_inner().unwrap()
+        };
+        assert_eq!(stress(3, visit, percpu_tests::idle), VISITS.sum());
+    });
+}
+
+#[test]
+fn guard_made_in_a_visit_keeps_its_area() {
+    on_both_backends(|| {
+        let outer = PreemptGuard::new();
+        on_each_cpu(|_| KEPT.with_borrow_mut(|kept| kept.push(PreemptGuard::new()))).unwrap();
+        let kept: Vec<CpuId> =
+            KEPT.with_borrow(|kept| kept.iter().map(PreemptGuard::cpu).collect());
+        assert_eq!(kept, cpus().collect::<Vec<_>>());
+        assert!(while_held(|other| !kept.contains(&other)));
+
+        KEPT.take();
+        assert_eq!(PreemptGuard::new().cpu(), outer.cpu());
+        drop(outer);
+        thread::spawn(|| on_each_cpu(|_| {})).join().unwrap().unwrap();
+    });
+}
+
+#[test]
+fn visit_may_drop_the_callers_guard() {
+    on_both_backends(|| {
+        KEPT.set(vec![PreemptGuard::new()]);
+        on_each_cpu(|guard| {
+            KEPT.take();
+            assert_eq!(PreemptGuard::new().cpu(), guard.cpu());
+            VISITS.this_cpu_inc();
+        })
+        .unwrap();
+        assert_eq!(visit_counts(), vec![1; cpus().count()]);
+        assert!(kernel::may_preempt());
+    });
+}
+
+#[test]
+fn panic_in_a_visit_releases_each_area() {
+    on_both_backends(|| {
+        assert_eq!(panic_message(|| on_each_cpu(|_| panic!("on purpose"))), "on purpose");
+        assert!(kernel::may_preempt());
+        thread::spawn(|| on_each_cpu(|_| {})).join().unwrap().unwrap();
+    });
+}
+
+#[test]
+fn slow_visits_make_few_spares() {
+    const WORKERS: usize = 16;
+    on_both_backends(|| {
+        let cpus_in_use = if percpu_tests::stay_on_one_cpu() { 1 } else { online_cpus().count() };
+        let nap = || thread::sleep(Duration::from_micros(300));
+        let hold = |_| PreemptGuard::scope(|_| (nap(), 0).1);
+        stress(WORKERS, hold, || on_each_cpu(|_| nap()).unwrap());
+        let spares = cpus().count() - online_cpus().count();
+        assert!(spares <= cpus_in_use * (WORKERS + 8), "{spares} spares");
+    });
+}

@@ -1,0 +1,37 @@
+//! Exact counts in awkward Linux processes. Each test runs in a child.
+
+#![cfg(target_os = "linux")]
+
+mod backend_choice;
+mod first_use;
+mod fork;
+mod machine;
+mod sandbox;
+mod signals;
+#[cfg(all(target_arch = "x86_64", target_env = "gnu"))]
+mod stepping;
+mod threads;
+
+use percpu_runtime::{Local, PreemptGuard, per_cpu};
+
+#[per_cpu]
+static COUNT: Local<u64> = Local::new(0);
+
+/// Makes glibc leave rseq to the library.
+const NO_LIBC_RSEQ: (&str, &str) = ("GLIBC_TUNABLES", "glibc.pthread.rseq=0");
+
+/// Adds 2 to [`COUNT`]: once without a guard, and once in a way that needs the guard to be one.
+fn count_two(_step: u64) -> u64 {
+    COUNT.this_cpu_inc();
+    let guard = PreemptGuard::new();
+    let count = COUNT.local(&guard);
+    count.set(std::hint::black_box(count.read()) + 1);
+    2
+}
+
+/// Counts on many threads, and checks the total.
+fn assert_counts_exactly() {
+    let before = COUNT.sum();
+    let counted = percpu_tests::stress(8, count_two, percpu_tests::idle);
+    assert_eq!(COUNT.sum() - before, counted);
+}

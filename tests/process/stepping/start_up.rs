@@ -1,0 +1,68 @@
+//! Steps through the very first use with the processor's trap flag.
+//!
+//! Each trap aborts any sequence, as a debugger's step does, so finishing at all shows progress.
+//! The trap handler forks. The child plays an interrupt at that instruction and runs freely to the
+//! end, while the parent takes the next step.
+
+use std::arch::asm;
+use std::ffi::{c_int, c_void};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+
+use percpu_runtime::{PreemptGuard, cpus, kernel};
+use percpu_tests::linux::{handle, wait};
+use percpu_tests::{PORTABLE, in_child, stay_on_one_cpu};
+
+use crate::{COUNT, NO_LIBC_RSEQ};
+
+const TRAP_FLAG: i64 = 1 << 8;
+
+static IS_CHILD: AtomicBool = AtomicBool::new(false);
+static STEPS: AtomicUsize = AtomicUsize::new(0);
+static FAILURES: AtomicUsize = AtomicUsize::new(0);
+
+fn count_two() {
+    COUNT.local(&PreemptGuard::new()).inc();
+    COUNT.this_cpu_inc();
+}
+
+extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
+    STEPS.fetch_add(1, SeqCst);
+    // SAFETY: the bare system call runs no handlers of libc, which may be what was interrupted.
+    match unsafe { libc::syscall(libc::SYS_fork) } as libc::pid_t {
+        0 => {
+            IS_CHILD.store(true, SeqCst);
+            // SAFETY: the kernel passes a context, and an alarm has no terms.
+            unsafe {
+                libc::alarm(20);
+                (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs[libc::REG_EFL as usize] &=
+                    !TRAP_FLAG;
+            }
+            count_two();
+        }
+        child => _ = FAILURES.fetch_add(usize::from(wait(child) != 0), SeqCst),
+    }
+}
+
+#[test]
+fn first_use_survives_a_signal_and_a_fork_at_each_instruction() {
+    let body = || {
+        stay_on_one_cpu();
+        // SAFETY: the handler takes only preemption guards. The assembly sets and clears one flag.
+        unsafe {
+            handle(libc::SIGTRAP, on_trap);
+            asm!("pushfq", "or qword ptr [rsp], {}", "popfq", const TRAP_FLAG);
+            count_two();
+            asm!("pushfq", "and qword ptr [rsp], {}", "popfq", const !TRAP_FLAG);
+        }
+        let is_tidy = kernel::may_preempt() && cpus().is_sorted_by(|a, b| a < b);
+        if IS_CHILD.load(SeqCst) {
+            // SAFETY: the child has nothing to clean up.
+            unsafe { libc::_exit(c_int::from(!is_tidy || COUNT.sum() != 4)) };
+        }
+        assert!(is_tidy && STEPS.load(SeqCst) > 100);
+        assert_eq!((COUNT.sum(), FAILURES.load(SeqCst)), (2, 0));
+    };
+    for setting in [&[][..], &[PORTABLE], &[NO_LIBC_RSEQ]] {
+        in_child(setting, body).passed();
+    }
+}
