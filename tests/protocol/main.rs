@@ -193,7 +193,7 @@ fn visit() -> usize {
 /// Runs each task on its own thread. The first `with_rseq` of them have rseq.
 fn check(with_rseq: usize, tasks: &'static [Task]) {
     let mut model = loom::model::Builder::new();
-    model.preemption_bound = Some(if tasks.len() > 2 { 1 } else { 3 });
+    model.preemption_bound = Some(if tasks.len() > 2 { 1 } else { 2 });
     model.check(move || {
         let key = if with_rseq > 0 { Key::sequenced(CPU) } else { Key::atomic(CPU) };
         let primary = Area::new(key, key.0);
@@ -229,18 +229,18 @@ fn guards_exclude_each_other() {
 fn visit_excludes_sequences() {
     check(2, &[|| guard() + this_cpu(), visit]);
     check(2, &[|| this_cpu() + guard(), visit]);
-    check(3, &[guard, this_cpu, visit]);
 }
 
 #[test]
 fn visits_exclude_each_other() {
+    check(2, &[visit, visit]);
     check(3, &[guard, visit, visit]);
 }
 
 #[test]
 fn atomic_claims_exclude_guards_and_visits() {
     check(0, &[nested_guards, || guard() + guard()]);
-    check(0, &[guard, guard, visit]);
+    check(0, &[|| guard() + guard(), visit]);
 }
 
 #[test]

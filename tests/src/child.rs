@@ -50,7 +50,7 @@ pub fn in_child<F: FnOnce()>(variables: &[(&str, &str)], body: F) -> Finished {
 
     let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     let mut child = Command::new(env::current_exe().unwrap())
-        .args(["--exact", test, "--nocapture", "--test-threads=1"])
+        .args(["--exact", test, "--include-ignored", "--nocapture", "--test-threads=1"])
         .env_remove(PORTABLE.0)
         .env(IS_CHILD, "1")
         .env("RUST_BACKTRACE", "0")

@@ -97,3 +97,14 @@ pub fn panic_message<R>(f: impl FnOnce() -> R) -> String {
     let text = payload.downcast_ref::<&str>().map(ToString::to_string);
     text.or_else(|| payload.downcast_ref::<String>().cloned()).unwrap_or_default()
 }
+
+/// The Rust in the manual runs as doctests.
+#[cfg(doctest)]
+mod manual {
+    #[doc = include_str!("../../README.md")]
+    mod readme {}
+    #[doc = include_str!("../../docs/kernel.md")]
+    mod kernel {}
+    #[doc = include_str!("../../docs/migration.md")]
+    mod migration {}
+}

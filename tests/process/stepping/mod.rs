@@ -61,7 +61,9 @@ fn cases<S: Storage>() -> [Case<S>; 11] {
 /// The outcome must be that of the handler running wholly before the operation, or wholly after.
 fn each_operation_is_atomic<S: Storage>(n: &PerCpu<Local<u64>, S>, in_guard: bool) {
     n.this_cpu_write(START);
-    for (operation, model) in cases() {
+    // The portable backend runs the same code around each operation, and takes many more steps.
+    let skipped = if backend() == Backend::Portable { 9 } else { 0 };
+    for (operation, model) in cases().into_iter().skip(skipped) {
         let ((before, first), (after, second)) = (model(START + HANDLED), model(START));
         let aborts = interrupt_each_step(handler, || {
             let _guard = in_guard.then(PreemptGuard::new);

@@ -47,7 +47,7 @@ extern "C" fn broadcast(call: &Call<'_>, missed: &mut CpuSet) {
     // With the one in `start_cpu`: a CPU that this misses sees what the caller wrote before.
     fence(SeqCst);
     for area in memory::areas().filter(|&area| area != hold.area() && is_online(area)) {
-        if !call.post(area) && is_online(area) {
+        if !call.post(area) {
             missed.insert(area);
         }
     }
@@ -72,15 +72,16 @@ impl Call<'_> {
         ptr::from_ref(self).cast_mut().cast()
     }
 
-    /// Fails if the mailbox stays full.
+    /// Fails if the mailbox stays full. A CPU that goes offline meanwhile needs no call.
     fn post(&self, area: Area) -> bool {
         let deadline = (hooks::get().now)().saturating_add(PATIENCE);
         let mailbox = &state::of(area).mailbox;
         self.outstanding.fetch_add(1, Relaxed);
         while mailbox.compare_exchange(ptr::null_mut(), self.address(), Release, Relaxed).is_err() {
-            if (hooks::get().now)() > deadline || !is_online(area) {
+            let is_offline = !is_online(area);
+            if is_offline || (hooks::get().now)() > deadline {
                 self.outstanding.fetch_sub(1, Relaxed);
-                return false;
+                return is_offline;
             }
             handle_ipi();
             spin_loop();

@@ -12,27 +12,41 @@ use crate::backend::hosted::thread::Thread;
 /// It changes at most once, from 0.
 static SHARED: AtomicIsize = AtomicIsize::new(0);
 
+/// The addresses of `__rseq_offset` and `__rseq_size`.
+type LibcSymbols = (*const isize, *const u32);
+
 /// The block that glibc 2.35 and later registers, unless it has rseq switched off.
+///
+/// # Safety
+///
+/// Each symbol is libc's, or null.
 #[inline(always)]
-fn of_libc() -> Option<*const Block> {
-    let (offset, size) = libc_symbols();
-    // SAFETY: each is null or a constant of libc. The size counts the fields in use. Where it is 0,
-    // the offset may mean nothing.
+unsafe fn of_libc((offset, size): LibcSymbols) -> Option<*const Block> {
+    // SAFETY: they are constants. The size counts the fields in use. Where it is 0, the offset may
+    // mean nothing.
     let (&offset, _) = unsafe { offset.as_ref().zip(size.as_ref().filter(|&&size| size > 0)) }?;
     Some(thread_pointer().wrapping_offset(offset).cast_const().cast())
 }
 
 /// Uses libc's block from now on, and tells whether there is one.
 pub(super) fn look_for_libc() -> bool {
+    // SAFETY: the linker has resolved the symbols, or left them null.
+    unsafe { share_if_libc_has_one(libc_symbols()) }
+}
+
+/// # Safety
+///
+/// Each symbol is libc's, or null.
+pub(super) unsafe fn share_if_libc_has_one(symbols: LibcSymbols) -> bool {
     // SAFETY: libc keeps a block at that offset in each thread.
-    of_libc().map(|block| unsafe { share(block) }).is_some()
+    unsafe { of_libc(symbols).map(|block| share(block)).is_some() }
 }
 
 /// What glibc's `sched_getcpu` reads, without the call.
 #[inline(always)]
 pub(in crate::backend::hosted) fn cpu_from_libc() -> Option<usize> {
-    // SAFETY: libc's block lives as long as the thread.
-    unsafe { &*of_libc()? }.cpu()
+    // SAFETY: as in `look_for_libc`. libc's block lives as long as the thread.
+    unsafe { &*of_libc(libc_symbols())? }.cpu()
 }
 
 /// # Safety

@@ -24,18 +24,41 @@ pub(super) fn may_be_unloaded() -> bool {
 static CONSTRUCTOR: extern "C" fn() = on_load;
 
 extern "C" fn on_load() {
-    #[cfg(not(target_feature = "crt-static"))]
-    ask_the_loader();
-    // Otherwise sequences get the thread's own block, unregistered, and the kernel sees none.
-    if !may_be_unloaded() && Setting::read() != Setting::Portable && !block::look_for_libc() {
+    let is_in_program = dynamic::pin_if_shared_object();
+    // Without a shared block, sequences get the thread's own, and the kernel sees none of them.
+    if may_be_unloaded() || Setting::read() == Setting::Portable {
+        return;
+    }
+    if !block::look_for_libc() && !dynamic::look_for_libc() {
+        // As the program starts, all thread-local storage is at fixed offsets, and stays for good.
+        if is_in_program {
+            dynamic::look_for_other_library();
+        }
         registration::prepare();
     }
 }
 
+/// A static executable has no loader to ask, and needs none.
+#[cfg(target_feature = "crt-static")]
+mod dynamic {
+    pub(super) fn pin_if_shared_object() -> bool {
+        true
+    }
+
+    pub(super) fn look_for_libc() -> bool {
+        false
+    }
+
+    pub(super) fn look_for_other_library() {}
+}
+
 #[cfg(not(target_feature = "crt-static"))]
-fn ask_the_loader() {
-    use core::ffi::c_void;
+mod dynamic {
+    use core::ffi::{CStr, c_void};
     use core::mem::MaybeUninit;
+    use core::sync::atomic::Ordering;
+
+    use super::{MAY_BE_UNLOADED, block, on_load};
 
     fn object_at(address: *const c_void) -> Option<libc::Dl_info> {
         let mut info = MaybeUninit::uninit();
@@ -43,25 +66,43 @@ fn ask_the_loader() {
         unsafe { (libc::dladdr(address, info.as_mut_ptr()) != 0).then(|| info.assume_init()) }
     }
 
-    // SAFETY: `getauxval` has no terms.
-    let program = object_at(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
-    match object_at(on_load as *const c_void).zip(program) {
-        Some((this, program)) if this.dli_fbase != program.dli_fbase => {
-            let flags = libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
-            // SAFETY: the name is the loader's own, and `RTLD_NOLOAD` runs no new code.
-            let handle = unsafe { libc::dlopen(this.dli_fname, flags) };
-            MAY_BE_UNLOADED.store(handle.is_null(), Ordering::Relaxed);
+    fn symbol<T>(name: &CStr) -> *const T {
+        // SAFETY: the name is a C string. `dlerror` clears the message that a miss would leave.
+        unsafe {
+            let address = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
+            libc::dlerror();
+            address.cast()
         }
-        // Where libc has no block, libraries share one under this name.
-        // SAFETY: the name is a C string. As the program starts, all thread-local storage is at
-        // fixed offsets, and stays for good.
-        _ => unsafe {
-            let shared = libc::dlsym(libc::RTLD_DEFAULT, c"__rseq_abi".as_ptr());
-            if !shared.is_null() {
-                block::share(shared.cast());
-            }
-        },
     }
-    // SAFETY: clears any message that the calls above left for the program to find.
-    unsafe { libc::dlerror() };
+
+    /// Tells whether this code is in the program itself.
+    pub(super) fn pin_if_shared_object() -> bool {
+        // SAFETY: `getauxval` has no terms.
+        let program = object_at(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
+        let objects = object_at(on_load as *const c_void).zip(program);
+        let Some((this, _)) = objects.filter(|(this, program)| this.dli_fbase != program.dli_fbase) else {
+            return true;
+        };
+        let flags = libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
+        // SAFETY: the name is the loader's own, and `RTLD_NOLOAD` runs no new code.
+        let handle = unsafe { libc::dlopen(this.dli_fname, flags) };
+        MAY_BE_UNLOADED.store(handle.is_null(), Ordering::Relaxed);
+        false
+    }
+
+    /// A linker may settle weak references to null: if it has an older libc than the program will,
+    /// or if nothing else needs the loader that defines these.
+    pub(super) fn look_for_libc() -> bool {
+        // SAFETY: these are libc's symbols, or null.
+        unsafe { block::share_if_libc_has_one((symbol(c"__rseq_offset"), symbol(c"__rseq_size"))) }
+    }
+
+    /// Where libc has no block, libraries share one under this name.
+    pub(super) fn look_for_other_library() {
+        let shared = symbol::<crate::arch::rseq_abi::Block>(c"__rseq_abi");
+        if !shared.is_null() {
+            // SAFETY: the caller has found that each thread has it at the same offset, for life.
+            unsafe { block::share(shared) };
+        }
+    }
 }

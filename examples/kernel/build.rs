@@ -1,0 +1,16 @@
+//! Links the kernel at the address where QEMU loads it.
+
+use std::env;
+
+fn main() {
+    let address = match env::var("CARGO_CFG_TARGET_ARCH").as_deref() {
+        Ok("x86_64") => "0x100000",
+        Ok("aarch64") => "0x40080000",
+        Ok("riscv64") => "0x80200000",
+        _ => return println!("cargo::error=build this with `cargo xtask kernel ARCHITECTURE`"),
+    };
+    println!("cargo::rustc-link-arg=--defsym=LOAD_ADDRESS={address}");
+    println!("cargo::rustc-link-arg=--no-pie");
+    println!("cargo::rustc-link-arg=-T{}/link.ld", env!("CARGO_MANIFEST_DIR"));
+    println!("cargo::rerun-if-changed=link.ld");
+}

@@ -1,0 +1,116 @@
+//! Bringing CPUs up and down, and giving them work.
+
+use alloc::alloc::alloc;
+use core::hint::spin_loop;
+use core::ptr::NonNull;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicBool, AtomicPtr};
+
+use percpu_runtime::{CpuId, IrqGuard, PreemptGuard, cpus, define_per_cpu, kernel, online_cpus};
+use spin::mutex::SpinMutex;
+
+use crate::arch;
+use crate::memory::{Reserved, Stack};
+
+pub const CPUS: usize = 4;
+
+static STACKS: [Stack; CPUS] = [const { Stack::new() }; CPUS];
+
+/// The boot code gives this to the CPU that is starting.
+pub static NEXT_STACK: AtomicPtr<u8> = AtomicPtr::new(STACKS[0].end());
+
+define_per_cpu! {
+    /// What this CPU should run next. It is cleared when that is done.
+    static JOB: SpinMutex<Option<fn()>> = SpinMutex::new(None);
+    static MUST_STOP: AtomicBool = AtomicBool::new(false);
+}
+
+/// The boot CPU's area comes from the image, so that it can start before any allocator.
+pub fn start_boot_cpu() {
+    static AREA: Reserved<{ 32 << 10 }> = Reserved::new();
+
+    // SAFETY: this runs once, while no other CPU does, and nothing else uses the memory.
+    unsafe { kernel::add_area(0, arch::hardware_id(), AREA.bytes()) }.unwrap();
+    start_this_cpu(0);
+}
+
+/// The other areas come from the heap, one by one. Each could be on its own memory node.
+pub fn start_other_cpus() {
+    let layout = kernel::area_layout();
+    let others = arch::HARDWARE_IDS.into_iter().filter(|&id| id != arch::hardware_id());
+    for (index, hardware_id) in (1..).zip(others) {
+        // SAFETY: the size is not zero. The memory is never freed, and only this CPU adds areas.
+        unsafe {
+            let memory =
+                NonNull::slice_from_raw_parts(NonNull::new(alloc(layout)).unwrap(), layout.size());
+            kernel::add_area(index, hardware_id, memory).unwrap();
+        }
+    }
+    cpus().skip(1).for_each(bring_online);
+}
+
+fn start_this_cpu(index: usize) {
+    // SAFETY: interrupts are masked until the CPU has its area, and no guard is held after that.
+    unsafe {
+        kernel::start_cpu(index).unwrap();
+        arch::unmask_interrupts();
+    }
+}
+
+pub fn is_online(cpu: CpuId) -> bool {
+    online_cpus().any(|online| online == cpu)
+}
+
+pub fn bring_online(cpu: CpuId) {
+    NEXT_STACK.store(STACKS[cpu.index()].end(), Release);
+    arch::power_on_cpu(kernel::hardware_id(cpu));
+    wait_until(|| is_online(cpu));
+}
+
+pub fn take_offline(cpu: CpuId) {
+    MUST_STOP.remote(cpu).store(true, Relaxed);
+    wait_until(|| !is_online(cpu));
+}
+
+/// The life of each CPU but the first. Its timer wakes it to look for work.
+pub fn run_secondary() -> ! {
+    let cpu = cpus().find(|&cpu| kernel::hardware_id(cpu) == arch::hardware_id()).unwrap();
+    start_this_cpu(cpu.index());
+    while !MUST_STOP.remote(cpu).swap(false, Acquire) {
+        run_job();
+        arch::wait_for_interrupt();
+    }
+    arch::mask_interrupts();
+    // SAFETY: interrupts are masked, and this CPU does nothing more until it boots again.
+    unsafe { kernel::stop_cpu() }.unwrap();
+    arch::power_off_cpu()
+}
+
+/// Runs `job` on each online CPU at once, with interrupts enabled, and waits for all of them.
+pub fn run_on_all(job: fn()) {
+    online_cpus().for_each(|cpu| with_job(cpu, |slot| *slot = Some(job)));
+    run_job();
+    wait_until(|| online_cpus().all(|cpu| with_job(cpu, |slot| slot.is_none())));
+}
+
+fn run_job() {
+    let cpu = this_cpu();
+    if let Some(job) = with_job(cpu, |slot| *slot) {
+        job();
+        with_job(cpu, |slot| *slot = None);
+    }
+}
+
+fn with_job<R>(cpu: CpuId, f: impl FnOnce(&mut Option<fn()>) -> R) -> R {
+    IrqGuard::scope(|_| f(&mut JOB.remote(cpu).lock()))
+}
+
+pub fn this_cpu() -> CpuId {
+    PreemptGuard::new().cpu()
+}
+
+pub fn wait_until(is_done: impl Fn() -> bool) {
+    while !is_done() {
+        spin_loop();
+    }
+}

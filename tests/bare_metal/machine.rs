@@ -1,0 +1,118 @@
+//! A kernel whose CPUs are threads. No interrupt ever arrives by itself.
+
+use std::alloc::{Layout, alloc};
+use std::cell::Cell;
+use std::ptr::{self, NonNull};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use percpu_runtime::kernel::{self, Architecture, Kernel, Preemption};
+
+thread_local! {
+    // What firmware might have left in the register.
+    static BASE: Cell<*mut u8> = const { Cell::new(ptr::without_provenance_mut(0xdead_0000)) };
+    static ENABLED: Cell<bool> = const { Cell::new(false) };
+    static PREEMPT_COUNT: Cell<usize> = const { Cell::new(0) };
+    static SWITCHES: Cell<usize> = const { Cell::new(0) };
+}
+
+struct Threads;
+
+// SAFETY: a thread never changes its CPU, and there are no other tasks or handlers.
+unsafe impl Kernel for Threads {
+    /// A CPU finds the call when it next looks.
+    fn send_ipi(_: u64) {}
+
+    fn now() -> Duration {
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        // The waiting CPU may be keeping a thread of another from running.
+        std::thread::yield_now();
+        START.elapsed()
+    }
+
+    fn reschedule() {
+        assert!(!ENABLED.get());
+        SWITCHES.set(SWITCHES.get() + 1);
+    }
+}
+
+// SAFETY: as above.
+unsafe impl Preemption for Threads {
+    fn disable() {
+        PREEMPT_COUNT.set(PREEMPT_COUNT.get() + 1);
+    }
+
+    unsafe fn enable() {
+        PREEMPT_COUNT.set(PREEMPT_COUNT.get() - 1);
+    }
+
+    fn is_preemptible() -> bool {
+        PREEMPT_COUNT.get() == 0
+    }
+}
+
+// SAFETY: as above.
+unsafe impl Architecture for Threads {
+    fn base() -> *mut u8 {
+        BASE.get()
+    }
+
+    unsafe fn set_base(base: *mut u8) {
+        BASE.set(base);
+    }
+
+    fn mask_interrupts() -> bool {
+        ENABLED.replace(false)
+    }
+
+    unsafe fn unmask_interrupts() {
+        ENABLED.set(true);
+    }
+}
+
+percpu_runtime::register_kernel!(Threads);
+
+/// New memory that starts `offset` bytes past a page boundary.
+pub fn memory(offset: usize, len: usize) -> NonNull<[u8]> {
+    // SAFETY: the size is not zero, and the offset is inside it.
+    let start = unsafe { alloc(Layout::from_size_align(offset + len, 4096).unwrap()).add(offset) };
+    NonNull::slice_from_raw_parts(NonNull::new(start).unwrap(), len)
+}
+
+pub fn boot(cpus: usize) {
+    for index in 0..cpus {
+        // SAFETY: the memory is new, and no CPU is running.
+        unsafe {
+            kernel::add_area(index, 100 * index as u64, memory(0, kernel::area_layout().size()))
+        }
+        .unwrap();
+    }
+}
+
+/// Brings this thread online as CPU `index`, for the length of `f`.
+pub fn as_cpu<R>(index: usize, f: impl FnOnce() -> R) -> R {
+    // SAFETY: interrupts are masked at both calls, and nothing runs outside them.
+    unsafe {
+        kernel::start_cpu(index).unwrap();
+        ENABLED.set(true);
+        let result = f();
+        ENABLED.set(false);
+        kernel::stop_cpu().unwrap();
+        result
+    }
+}
+
+pub fn in_handler(f: impl FnOnce()) {
+    ENABLED.set(false);
+    f();
+    ENABLED.set(true);
+}
+
+pub fn interrupts_are_enabled() -> bool {
+    ENABLED.get()
+}
+
+#[cfg(not(percpu_preempt = "kernel"))]
+pub fn switches() -> usize {
+    SWITCHES.get()
+}

@@ -1,0 +1,5 @@
+use percpu_runtime::Counter;
+
+static C: Counter = Counter::new(8); //~ E0015
+
+fn main() {}

@@ -1,0 +1,6 @@
+use percpu_runtime::per_cpu;
+
+#[per_cpu]
+static N: u32 = std::mem::zeroed(); //~ E0133
+
+fn main() {}

@@ -1,0 +1,13 @@
+use std::thread;
+
+use percpu_runtime::{Local, PreemptGuard, per_cpu};
+
+#[per_cpu]
+static N: Local<u64> = Local::new(0);
+
+fn main() {
+    let guard = PreemptGuard::new();
+    thread::scope(|scope| {
+        scope.spawn(|| N.local(&guard).inc()); //~ E0277
+    });
+}

@@ -1,0 +1,11 @@
+use percpu_runtime::{Local, PreemptGuard, per_cpu};
+
+#[per_cpu]
+static N: Local<u64> = Local::new(0);
+
+fn main() {
+    let guard = PreemptGuard::new();
+    let n = N.local(&guard);
+    drop(guard); //~ E0505
+    n.inc();
+}

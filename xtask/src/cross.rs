@@ -1,0 +1,56 @@
+//! The API and process tests, on other systems.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+
+use crate::run::{Run, command, work_folder};
+use crate::{guest, setup, toolchain};
+
+pub const STATIC: &str = "-C target-feature=+crt-static";
+
+/// Builds these targets of the test package, and gives their executables.
+pub fn build_tests(target: &str, flags: &str, selection: &str) -> Result<Vec<PathBuf>> {
+    let mut cargo = toolchain::cargo("test", target, flags)?;
+    cargo.words("--no-run -p percpu-tests").words(selection).executables()
+}
+
+/// Cargo builds `guest-init` along with any test.
+pub fn is_test(executable: &std::path::Path) -> bool {
+    executable.parent().is_some_and(|folder| folder.ends_with("deps"))
+}
+
+pub fn test(system: &str) -> Result<()> {
+    let (target, linker) = match system {
+        "aarch64" => ("aarch64-unknown-linux-gnu", "aarch64-linux-gnu-gcc"),
+        "riscv64" => ("riscv64gc-unknown-linux-gnu", "riscv64-linux-gnu-gcc"),
+        "i686" => ("i686-unknown-linux-gnu", "i686-linux-gnu-gcc"),
+        "windows" => ("x86_64-pc-windows-gnu", "x86_64-w64-mingw32-gcc"),
+        _ => bail!(
+            "`{system}` is not a system that can be run; use aarch64, riscv64, i686 or windows"
+        ),
+    };
+    setup::require(&[&format!("cross-{system}")], &[target])?;
+    let flags = format!("-C linker={linker}");
+    let selection = if system == "windows" { "--test api" } else { "--test api --test process" };
+    let flags = if system == "i686" { format!("{flags} {STATIC}") } else { flags };
+    let executables = build_tests(target, &flags, selection)?;
+    let mut tests = executables.iter().filter(|path| is_test(path));
+    match system {
+        "i686" => tests.try_for_each(|test| std::process::Command::new(test).arg("--quiet").run()),
+        "windows" => {
+            let prefix = work_folder("wine")?;
+            let wine = |program| {
+                let mut wine = command(program);
+                wine.env("WINEPREFIX", &prefix).env("WINEDEBUG", "-all");
+                wine.env("WINEDLLOVERRIDES", "mscoree,mshtml=");
+                wine
+            };
+            let outcome = tests.try_for_each(|test| wine("wine").arg(test).arg("--quiet").run());
+            // Ends the server of this prefix, which would linger.
+            wine("wineserver -k").failure()?;
+            outcome
+        }
+        _ => guest::run(system, &executables),
+    }
+}

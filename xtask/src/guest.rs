@@ -1,0 +1,82 @@
+//! Runs tests on a real Linux kernel under qemu-system. qemu-user has no rseq.
+
+use std::fs;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+
+use crate::cross::is_test;
+use crate::kernel::Machine;
+use crate::run::{Run, command, work_folder};
+use crate::setup::{ARM64_LINUX, LINUX_SOURCE};
+
+const TIME_LIMIT: Duration = Duration::from_secs(600);
+
+/// These test sizes that take too long under emulation, and no code that depends on the processor.
+const SKIPPED: [&str; 5] =
+    ["thousands", "detached_threads", "limits_give", "counters_pack", "area_is_held_exactly"];
+
+/// Debian 12 has no riscv64 kernel, so a small one is built from its source.
+const RISCV64_OPTIONS: &str = "64BIT ARCH_RV64I MMU SMP FPU RISCV_ISA_C SOC_VIRT PREEMPT HZ_1000 \
+    HIGH_RES_TIMERS BLK_DEV_INITRD BINFMT_ELF SERIAL_8250 SERIAL_8250_CONSOLE SERIAL_OF_PLATFORM \
+    PROC_FS SYSFS DEVTMPFS SECCOMP";
+
+fn riscv64_linux() -> Result<PathBuf> {
+    let folder = work_folder("riscv64-linux")?;
+    let image = folder.join("Image");
+    if !image.exists() {
+        println!("Building Linux for riscv64. This takes minutes, once.");
+        let source = work_folder("riscv64-linux/source")?;
+        let in_source = |words: &str| command(words).current_dir(&source).run();
+        in_source(&format!(
+            "tar -xf {LINUX_SOURCE} --strip-components=1 --exclude=drivers/gpu/drm/amd/include"
+        ))?;
+        let options: String =
+            RISCV64_OPTIONS.split_whitespace().map(|name| format!("CONFIG_{name}=y\n")).collect();
+        fs::write(source.join("small.config"), options)?;
+        let make = "make -s ARCH=riscv CROSS_COMPILE=riscv64-linux-gnu-";
+        in_source(&format!("{make} KCONFIG_ALLCONFIG=small.config allnoconfig"))?;
+        in_source(&format!("{make} -j{} Image", std::thread::available_parallelism()?))?;
+        fs::copy(source.join("arch/riscv/boot/Image"), &image)?;
+        fs::remove_dir_all(source)?;
+    }
+    Ok(image)
+}
+
+/// Boots with the tests among `executables` in `/tests`, and the other one as `/init`.
+pub fn run(architecture: &str, executables: &[PathBuf]) -> Result<()> {
+    let (kernel, console) = match architecture {
+        "aarch64" => (ARM64_LINUX.into(), "ttyAMA0"),
+        _ => (riscv64_linux()?, "ttyS0"),
+    };
+    let files = work_folder(&format!("guest-{architecture}"))?;
+    fs::remove_dir_all(&files)?;
+    fs::create_dir_all(files.join("tests"))?;
+    for (position, executable) in executables.iter().enumerate() {
+        let name =
+            if is_test(executable) { format!("tests/{position}") } else { "init".to_owned() };
+        fs::copy(executable, files.join(name))?;
+    }
+    fs::create_dir(files.join("lib"))?;
+    for library in fs::read_dir(format!("/usr/{architecture}-linux-gnu/lib"))? {
+        let library = library?;
+        let name = library.file_name().to_string_lossy().into_owned();
+        if ["ld-linux", "libc.so.", "libm.so.", "libgcc_s.so."]
+            .iter()
+            .any(|start| name.starts_with(start))
+        {
+            fs::copy(library.path(), files.join("lib").join(name))?;
+        }
+    }
+    let archive = files.with_extension("cpio");
+    let mut pack = command("sh -c");
+    pack.arg("find . | cpio --quiet -o -H newc").current_dir(&files);
+    pack.stdout(fs::File::create(&archive)?).run()?;
+
+    let skips = SKIPPED.map(|name| format!("--skip {name}")).join(" ");
+    let mut qemu = Machine::named(architecture)?.qemu();
+    qemu.words("-smp 2 -m 2048 -kernel").arg(kernel).arg("-initrd").arg(archive).arg("-append");
+    qemu.arg(format!("console={console} quiet panic=-1 PROPTEST_CASES=24 -- --include-ignored --test-threads=1 --color=never {skips}"));
+    qemu.expect_line("GUEST PASSED", TIME_LIMIT)
+}
