@@ -35,6 +35,9 @@ fn main() -> Result<(), BusyCpus> {
     println!("{THREADS} threads counted to {}, which is exact", EVENTS.sum());
     println!("this_cpu_inc:      {per_cpu_cost:6.2} ns of CPU time for each increment");
     println!("one shared atomic: {shared_cost:6.2} ns of CPU time for each increment");
+    if cfg!(debug_assertions) {
+        println!("This is a debug build. Add `--release` for figures that mean something.");
+    }
     Ok(())
 }
 

@@ -117,13 +117,13 @@ fn variable(
     }
 }
 
-/// Declares the name with the error as its type. rustc reports nothing further about a value
-/// whose type is an error, so the uses of the variable stay quiet.
+/// Declares the name with the error inside its type. rustc reports nothing further about a value
+/// whose type contains one, so the uses of the variable stay quiet.
 fn placeholder(declaration: &Declaration, error: Error) -> TokenStream {
     let Declaration { attrs, vis, keyword, mutability, name, .. } = declaration;
     let first = error.into_iter().next().map(Error::into_compile_error);
     quote! {
         #(#attrs)*
-        #vis #keyword #mutability #name: #first = loop {};
+        #vis #keyword #mutability #name: [(); #first] = [];
     }
 }

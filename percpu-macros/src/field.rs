@@ -28,7 +28,7 @@ fn path_to(place: &Expr, runtime: &Path) -> Result<TokenStream> {
         Expr::Group(group) => path_to(&group.expr, runtime),
         // A method call sees through references and smart pointers to the per-CPU value.
         Expr::Path(_) | Expr::Paren(_) => {
-            Ok(quote_spanned!(place.span()=> #place.__per_cpu_value_at_start_of_path()))
+            Ok(quote_spanned!(place.span()=> #place.__start_at_a_per_cpu_value_in_parentheses()))
         }
         _ => {
             let message = "expected a per-CPU value, then fields and indices, as in \
@@ -41,7 +41,7 @@ fn path_to(place: &Expr, runtime: &Path) -> Result<TokenStream> {
 
 fn member(parent: &TokenStream, member: &Member, runtime: &Path) -> TokenStream {
     let [path, value] = ["__path", "__value"].map(|name| Ident::new(name, Span::mixed_site()));
-    let check = quote_spanned!(member.span()=> #runtime::__private::FieldPath::probe(&#path).__percpu_kind());
+    let check = quote_spanned!(member.span()=> #path.__percpu_probe().__percpu_kind());
     // A reference to the field is a compile error in a union or a packed struct. That closure
     // never runs; the one that does takes a raw address, as the value may be uninitialised.
     let borrow = quote_spanned!(member.span()=> &#value.#member);

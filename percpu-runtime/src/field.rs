@@ -70,10 +70,11 @@ pub struct FieldPath<Start, T> {
     offset: usize,
 }
 
+// The method's name is the advice in the error that any other start of a path gets.
 impl<T, S: Storage + ?Sized> PerCpu<T, S> {
     #[doc(hidden)]
     #[inline(always)]
-    pub fn __per_cpu_value_at_start_of_path(&self) -> FieldPath<&S::__Whole, T> {
+    pub fn __start_at_a_per_cpu_value_in_parentheses(&self) -> FieldPath<&S::__Whole, T> {
         let (start, offset) = self.storage.__split();
         FieldPath { start, specimen: start.specimen().wrapping_add(offset).cast(), offset }
     }
@@ -82,7 +83,7 @@ impl<T, S: Storage + ?Sized> PerCpu<T, S> {
 impl<'g, T> LocalRef<'g, T> {
     #[doc(hidden)]
     #[inline(always)]
-    pub fn __per_cpu_value_at_start_of_path(self) -> FieldPath<Owned<'g>, T> {
+    pub fn __start_at_a_per_cpu_value_in_parentheses(self) -> FieldPath<Owned<'g>, T> {
         FieldPath { start: Owned(PhantomData), specimen: ptr::from_ref(self.value), offset: 0 }
     }
 }
@@ -90,7 +91,7 @@ impl<'g, T> LocalRef<'g, T> {
 impl<Start, T> FieldPath<Start, T> {
     /// The way to ask whether `T: Deref`.
     #[inline(always)]
-    pub fn probe(_: &Self) -> Probe<T> {
+    pub fn __percpu_probe(&self) -> Probe<T> {
         Probe(PhantomData)
     }
 
@@ -115,16 +116,16 @@ impl<Start, T> FieldPath<Start, T> {
     /// Steps to an element of an array.
     #[inline(always)]
     #[track_caller]
-    pub fn element(path: Self, index: usize) -> FieldPath<Start, T::Element>
+    pub fn element<E>(path: Self, index: usize) -> FieldPath<Start, E>
     where
-        T: Array,
+        T: Array<Element = E>,
     {
         assert!(
             index < T::LEN,
             "index out of bounds: the len is {} but the index is {index}",
             T::LEN
         );
-        let element = path.specimen.cast::<T::Element>().wrapping_add(index);
+        let element = path.specimen.cast::<E>().wrapping_add(index);
         path.step(element)
     }
 
@@ -199,12 +200,12 @@ pub struct Probe<T>(PhantomData<T>);
 pub struct Plain;
 
 #[derive(Debug)]
-pub struct ThroughDeref;
+pub struct ThroughDeref<T>(PhantomData<T>);
 
 impl<T: Deref> Probe<T> {
     #[inline(always)]
-    pub fn __percpu_kind(self) -> ThroughDeref {
-        ThroughDeref
+    pub fn __percpu_kind(self) -> ThroughDeref<T> {
+        ThroughDeref(PhantomData)
     }
 }
 

@@ -12,7 +12,8 @@ use crate::{LocalRef, arch};
 /// A change is atomic against its own CPU, interrupt, NMI and signal handlers included. It needs no
 /// bus lock and no barrier. Arithmetic wraps.
 ///
-/// A plain reference can only read. To write, use a `this_cpu_*` method of
+/// A plain reference can only read, so on one the compiler finds no method that writes.
+/// To write, use a `this_cpu_*` method of
 /// [`PerCpu`](crate::PerCpu), or the methods of the [`LocalRef`] that a guard gives.
 ///
 /// ```

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use percpu_runtime::{Counter, Local, PerCpuBox, cpus, define_counter, define_per_cpu, field, per_cpu};
+use percpu_runtime::{Counter, Local, PerCpuBox, cpus, define_counter, define_per_cpu, field};
 
 struct Stats {
     hits: Local<u64>,

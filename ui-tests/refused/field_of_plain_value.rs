@@ -6,5 +6,5 @@ struct Device {
 
 fn main() {
     let device = Device { stats: PerCpuBox::default() };
-    let _ = field!(device.stats.0); //~ per_cpu_value_at_start_of_path
+    let _ = field!(device.stats); //~ start_at_a_per_cpu_value_in_parentheses
 }
