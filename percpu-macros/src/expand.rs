@@ -106,11 +106,9 @@ fn variable(
         #vis #keyword #name: #runtime::PerCpu<#ty, #runtime::storage::#storage<#ty, #alignment>> = {
             #[#runtime::__private::distributed_slice(#runtime::__private::PERCPU_VARIABLES)]
             #[linkme(crate = #runtime::__private::linkme)]
-            static __PERCPU_ENTRY: #runtime::__private::Entry = #runtime::__private::Entry {
-                variable: ::core::option::Option::Some(
-                    &#runtime::__private::describe(::core::module_path!(), #label, &#name)
-                ),
-            };
+            static __PERCPU_ENTRY: #runtime::__private::Entry = #runtime::__private::Entry::new(
+                &const { #runtime::__private::describe(::core::module_path!(), #label, &#name) }
+            );
             let __percpu_seed: #seed;
             unsafe { #runtime::__private::#new(__percpu_seed) }
         } #semicolon

@@ -15,9 +15,9 @@ use crate::{link, setup, toolchain};
 /// The start of some probes' names, and the most instructions that each may have.
 type Limits = &'static [(&'static str, usize)];
 
-/// Nine instructions find the thread's state, and a loop does that once. The sequence has seven.
-const HOSTED: Limits = &[("this_cpu_", 25), ("other_", 26), ("handle_", 1), ("guard_inc", 32)];
-/// Beside the `gs:` instruction there is one that loads the variable's address.
+/// The sequence has seven instructions. The rest find its operands, which a loop does once.
+const HOSTED: Limits = &[("this_cpu_", 22), ("other_", 25), ("handle_", 1), ("guard_inc", 28)];
+/// Beside the `gs:` instruction, one loads the variable's address and one adds a field's offset.
 const X86_64: Limits =
     &[("this_cpu_", 3), ("handle_", 1), ("guard_take", 1), ("guard_drop", 3), ("guard_inc", 6)];
 const LOAD_STORE: Limits =

@@ -116,6 +116,9 @@ macro_rules! load_store_sequences {
                 $($operand)*
             )
         };
+        if !committed {
+            core::hint::cold_path();
+        }
         committed.then_some(found)
     }};
 }

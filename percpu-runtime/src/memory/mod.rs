@@ -19,9 +19,9 @@ macro_rules! runtime_variable {
             use $crate::memory::registry::{Entry, PERCPU_VARIABLES, Variable};
 
             #[linkme::distributed_slice(PERCPU_VARIABLES)]
-            static ENTRY: Entry = Entry {
-                variable: Some(&Variable::new::<$ty, _>("percpu_runtime", stringify!($name), &$name)),
-            };
+            static ENTRY: Entry = Entry::new(
+                &const { Variable::new::<$ty, _>("percpu_runtime", stringify!($name), &$name) },
+            );
             $crate::memory::template::Original::new(const { $init })
         };
     };

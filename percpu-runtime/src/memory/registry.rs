@@ -1,5 +1,6 @@
 //! The descriptors of all variables in the template, gathered by the linker.
 
+use core::sync::atomic::{AtomicPtr, Ordering};
 use core::{any, fmt, ptr};
 
 use super::link_check;
@@ -9,11 +10,24 @@ use super::link_check;
 pub static PERCPU_VARIABLES: [Entry];
 
 /// One pointer, so that zeros which a linker adds between entries read as no variable.
+///
+/// It is atomic only to make its section writable in each object. Otherwise that depends on the
+/// relocation model, and mold splits a section whose parts differ, hiding some of the entries.
 #[doc(hidden)]
 #[derive(Debug)]
 #[repr(transparent)]
-pub struct Entry {
-    pub variable: Option<&'static Variable>,
+pub struct Entry(AtomicPtr<Variable>);
+
+impl Entry {
+    /// The entry for `variable`.
+    pub const fn new(variable: &'static Variable) -> Self {
+        Self(AtomicPtr::new(ptr::from_ref(variable).cast_mut()))
+    }
+
+    fn get(&self) -> Option<&'static Variable> {
+        // SAFETY: the pointer is null or came from `new`, and is never changed.
+        unsafe { self.0.load(Ordering::Relaxed).as_ref() }
+    }
 }
 
 /// The description of one per-CPU static. [`variables`](crate::variables) lists them.
@@ -101,5 +115,5 @@ impl fmt::Debug for Variable {
 
 /// Every variable in the template, the runtime's own included, in the linker's order.
 pub(crate) fn all() -> impl Iterator<Item = &'static Variable> + Clone {
-    PERCPU_VARIABLES.static_slice().iter().filter_map(|entry| entry.variable)
+    PERCPU_VARIABLES.static_slice().iter().filter_map(Entry::get)
 }

@@ -6,6 +6,8 @@ use percpu_runtime::{Local, LocalRef, PreemptGuard, define_per_cpu, field};
 
 define_per_cpu! {
     static N: Local<u64> = Local::new(0);
+    // With `N`, the compiler could merge two probes.
+    static GUARDED: Local<u64> = Local::new(0);
     static NEAR_AND_FAR: [(Local<u8>, Local<u64>); 10_000] = [const { (Local::new(0), Local::new(0)) }; _];
 }
 
@@ -41,5 +43,5 @@ probes! {
     fn handle_set(n: Handle, value: u64) { n.set(value) }
     fn guard_take() -> PreemptGuard { PreemptGuard::new() }
     fn guard_drop(guard: PreemptGuard) { drop(guard) }
-    fn guard_inc() { N.local(&PreemptGuard::new()).inc() }
+    fn guard_inc() { GUARDED.local(&PreemptGuard::new()).inc() }
 }

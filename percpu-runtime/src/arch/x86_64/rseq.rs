@@ -69,6 +69,7 @@ macro_rules! operation {
             $($operand)*
         );
         if base == 0 {
+            core::hint::cold_path();
             return None;
         }
     }};
