@@ -107,7 +107,7 @@ fn variable(
             #[#runtime::__private::distributed_slice(#runtime::__private::PERCPU_VARIABLES)]
             #[linkme(crate = #runtime::__private::linkme)]
             static __PERCPU_ENTRY: #runtime::__private::Entry = #runtime::__private::Entry::new(
-                &const { #runtime::__private::describe(::core::module_path!(), #label, &#name) }
+                &#runtime::__private::describe(::core::module_path!(), #label, &#name)
             );
             let __percpu_seed: #seed;
             unsafe { #runtime::__private::#new(__percpu_seed) }

@@ -61,7 +61,7 @@ extern crate alloc;
 #[cfg(any(test, not(bare_metal)))]
 extern crate std;
 
-// From the bottom layer to the top. Each uses only those above it in this list.
+// Each group uses only the groups before it.
 mod op;
 mod word;
 
@@ -73,24 +73,23 @@ mod arch;
 mod backend;
 
 mod bounds;
-mod cpu;
-mod guard;
-mod local;
-mod local_lock;
-mod local_ref;
-pub mod storage;
-
 #[cfg(has_heap)]
 mod boxed;
 mod cell;
 #[cfg(target_has_atomic = "64")]
 mod counter;
+mod cpu;
 mod each_cpu;
 mod field;
+mod guard;
 mod introspection;
 pub mod kernel;
+mod local;
+mod local_lock;
+mod local_ref;
 mod macros;
 mod per_cpu;
+pub mod storage;
 mod this_cpu;
 
 pub use backend::{Backend, PortableCause, backend, portable_cause};

@@ -9,9 +9,13 @@ use crate::{guest, setup, toolchain};
 
 pub const STATIC: &str = "-C target-feature=+crt-static";
 
-/// Builds these targets of the test package, and gives their executables.
+/// Builds and lints these targets of the test package, and gives their executables.
 pub fn build_tests(target: &str, flags: &str, selection: &str) -> Result<Vec<PathBuf>> {
-    let mut cargo = toolchain::cargo("test", target, flags)?;
+    let mut cargo = toolchain::linting_cargo("test", target, flags)?;
+    // Emulation needs optimised tests. Elsewhere they would take longer to build than to run.
+    if target.starts_with("x86_64") || target.starts_with("i686") {
+        cargo.words("--config profile.dev.package.percpu-tests.opt-level=0");
+    }
     cargo.words("--no-run -p percpu-tests").words(selection).executables()
 }
 

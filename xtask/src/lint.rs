@@ -7,11 +7,9 @@ use crate::run::{Run, command};
 use crate::toolchain::{self, HOST};
 use crate::{link, setup};
 
-const HOSTED: [&str; 7] = [
-    "aarch64-unknown-linux-gnu",
+/// The hosted targets that are not built in the usual checks. Those that are get linted then.
+const CHECKED: [&str; 4] = [
     "riscv64gc-unknown-linux-gnu",
-    "x86_64-unknown-linux-musl",
-    "i686-unknown-linux-gnu",
     "x86_64-pc-windows-msvc",
     "aarch64-apple-darwin",
     "x86_64-unknown-freebsd",
@@ -21,46 +19,51 @@ const HOSTED: [&str; 7] = [
 const OTHER_PROCESSOR: &str = "riscv32imac-unknown-none-elf";
 
 const KERNEL: &str = "--manifest-path examples/kernel/Cargo.toml";
+const PLAIN: &str = "-p percpu-runtime";
+const WITH_ALLOC: &str = "-p percpu-runtime --features alloc";
 
-fn clippy(target: &str, selection: &str, flags: &str) -> Result<()> {
+fn clippy(subcommand: &str, target: &str, selection: &str, flags: &str) -> Result<()> {
     println!("clippy {target} {selection} {flags}");
-    toolchain::cargo("clippy", target, flags)?.words(selection).words("-- -D warnings").run()
+    toolchain::linting_cargo(subcommand, target, flags)?.words(selection).run()
 }
 
 pub fn check() -> Result<()> {
     setup::require(
         &[],
-        &[&HOSTED[..], &MACHINES.map(|machine| machine.target), &[OTHER_PROCESSOR]].concat(),
+        &[&CHECKED[..], &MACHINES.map(|machine| machine.target), &[OTHER_PROCESSOR]].concat(),
     )?;
     for workspace in ["", KERNEL, "--manifest-path tests/link/Cargo.toml"] {
         command("cargo fmt --all --check").words(workspace).run()?;
     }
     command("cargo clippy --quiet --workspace --all-targets -- -D warnings").run()?;
-    link::cargo("clippy --workspace --all-targets -- -D warnings")?.run()?;
+    link::cargo("clippy --quiet --workspace --all-targets -- -D warnings")?.run()?;
     let mut doc = command(
         "cargo doc --quiet --no-deps --all-features -p percpu-runtime -p percpu-runtime-macros",
     );
     doc.env("RUSTDOCFLAGS", "-D warnings").run()?;
+    clippy("check", HOST, "-p percpu-tests --features bare-metal --test bare_metal", SIMULATED)?;
+    clippy("check", HOST, PLAIN, &format!("{SIMULATED} {KERNEL_PREEMPT}"))?;
 
-    let (plain, with_alloc) = ("-p percpu-runtime", "-p percpu-runtime --features alloc");
-    for target in HOSTED {
-        clippy(target, plain, "")?;
+    // One cargo for several targets keeps each core busy while it builds their standard libraries.
+    let (installed, others) =
+        CHECKED.into_iter().partition::<Vec<_>, _>(|target| toolchain::is_installed(target));
+    for (first, rest) in [installed, others].iter().filter_map(|targets| targets.split_first()) {
+        let rest: String = rest.iter().map(|target| format!(" --target {target}")).collect();
+        clippy("check", first, &format!("{PLAIN}{rest}"), "")?;
     }
+    // These are builds, which assemble the code too, and which the kernels' own builds reuse.
     for machine in MACHINES {
-        clippy(machine.target, plain, "")?;
-        clippy(machine.target, KERNEL, "")?;
+        clippy("build", machine.target, &format!("--release {KERNEL}"), "")?;
+        clippy("build", machine.target, &format!("--release {PLAIN}"), "")?;
     }
-    for selection in [plain, with_alloc] {
-        clippy(OTHER_PROCESSOR, selection, "")?;
-    }
-    clippy(HOST, "-p percpu-tests --features bare-metal --test bare_metal", SIMULATED)?;
-    clippy(HOST, plain, &format!("{SIMULATED} {KERNEL_PREEMPT}"))?;
-    clippy(MACHINES[0].target, with_alloc, KERNEL_PREEMPT)?;
-    // Only a build assembles the code.
-    let mut el2 = toolchain::cargo(
-        "build",
-        MACHINES[1].target,
-        &format!(r#"--cfg percpu_arch="el2" {KERNEL_PREEMPT}"#),
-    )?;
-    el2.words("--manifest-path tests/link/Cargo.toml -p probes").run()
+    clippy("check", OTHER_PROCESSOR, PLAIN, "")?;
+    clippy("check", OTHER_PROCESSOR, WITH_ALLOC, "")
+}
+
+/// The settings that each need a standard library of their own.
+pub fn check_settings() -> Result<()> {
+    setup::require(&[], &MACHINES.map(|machine| machine.target))?;
+    clippy("check", MACHINES[0].target, WITH_ALLOC, KERNEL_PREEMPT)?;
+    let probes = "--manifest-path tests/link/Cargo.toml -p probes -p percpu-runtime";
+    clippy("build", MACHINES[1].target, probes, r#"--cfg percpu_arch="el2""#)
 }

@@ -33,9 +33,21 @@ const MUTANTS: &[Mutant] = &[
             "api exactness::reader_never",
             "api counter::sum_is_exact",
             "process threads::counts_are_exact",
-            "process threads::thousands_asleep",
             "process fork::child_counts_on",
             "process sandbox::rseq_refused_part_way",
+        ],
+    },
+    Mutant {
+        name: "slow path takes a held area",
+        file: PROTOCOL,
+        right: "(owner == self.key().0 || owner == PARKED || owner == STOPPED).then_some(owner)",
+        wrong: "Some(owner)",
+        caught_by: &[
+            "process threads::thousands_asleep",
+            "process threads::guard_forgotten",
+            "process fork::child_reports",
+            "api guards::area_is_held",
+            "api visits::error_names",
         ],
     },
     Mutant {

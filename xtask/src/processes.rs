@@ -29,6 +29,7 @@ pub fn test() -> Result<()> {
 }
 
 /// Without rustup's target, the start-up files come from Debian's musl and the unwinder from LLVM.
+/// That is built for glibc, and uses one function of it, on its way to aborting.
 fn musl_flags() -> Result<String> {
     if toolchain::is_installed(MUSL) {
         return Ok(String::new());
@@ -37,7 +38,8 @@ fn musl_flags() -> Result<String> {
     fs::copy(LLVM_UNWIND, folder.join("libunwind.a"))?;
     Ok(format!(
         "-C linker=musl-gcc -C link-self-contained=no -C relocation-model=static {STATIC} \
-         -L native={} -L native=/usr/lib/x86_64-linux-musl",
+         -L native={} -L native=/usr/lib/x86_64-linux-musl \
+         -C link-arg=-Wl,--defsym=__fprintf_chk=abort",
         folder.display()
     ))
 }

@@ -48,6 +48,16 @@ pub fn cargo(subcommand: &str, target: &str, flags: &str) -> Result<Command> {
     Ok(cargo)
 }
 
+/// As [`cargo`], with clippy as the compiler of the workspace's crates, and warnings denied.
+///
+/// Unlike `cargo clippy`, it can share one build of the standard library with the other steps.
+pub fn linting_cargo(subcommand: &str, target: &str, flags: &str) -> Result<Command> {
+    let driver = if is_installed(target) { "clippy-driver" } else { "/usr/bin/clippy-driver" };
+    let mut cargo = cargo(subcommand, target, flags)?;
+    cargo.env("RUSTC_WORKSPACE_WRAPPER", driver).env("CLIPPY_ARGS", "-Dwarnings");
+    Ok(cargo)
+}
+
 fn debian_cargo(subcommand: &str, target: &str) -> Result<Command> {
     // Debian's compiler comes without `rust-lld`, so the default toolchain lends its own.
     let host = command("rustc --print host-tuple").text()?;
@@ -56,14 +66,11 @@ fn debian_cargo(subcommand: &str, target: &str) -> Result<Command> {
     let path =
         [Path::new("/usr/bin").into(), linkers].into_iter().chain(env::split_paths(&inherited));
 
-    // `cargo clippy` would find rustup's clippy first.
-    let mut cargo =
-        command(if subcommand == "clippy" { "/usr/bin/cargo-clippy" } else { "/usr/bin/cargo" });
+    let mut cargo = command("/usr/bin/cargo");
     cargo
         .arg(subcommand)
         .arg(if is_bare_metal(target) { "-Zbuild-std=core,alloc" } else { "-Zbuild-std" })
         .env("PATH", env::join_paths(path)?)
-        .env("CARGO", "/usr/bin/cargo")
         .env("RUSTC", "/usr/bin/rustc")
         .env("RUSTC_BOOTSTRAP", "1")
         .env_remove("RUSTUP_HOME")

@@ -20,7 +20,7 @@ macro_rules! runtime_variable {
 
             #[linkme::distributed_slice(PERCPU_VARIABLES)]
             static ENTRY: Entry = Entry::new(
-                &const { Variable::new::<$ty, _>("percpu_runtime", stringify!($name), &$name) },
+                &Variable::new::<$ty, _>("percpu_runtime", stringify!($name), &$name),
             );
             $crate::memory::template::Original::new(const { $init })
         };

@@ -97,6 +97,7 @@ fn operations_inside_a_guard() {
 fn nest_count_and_lock() -> bool {
     let shares_one_cpu = traced(|| {
         let outer = PreemptGuard::new();
+        assert!(!kernel::may_preempt());
         COUNT.local(&outer).inc();
         let inner = PreemptGuard::new();
         let cpu = outer.cpu();

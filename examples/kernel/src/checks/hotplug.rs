@@ -8,7 +8,24 @@ use crate::smp;
 #[per_cpu]
 static COUNT: Local<u64> = Local::new(0);
 
+/// The distance to the area would not be a canonical address, which the GS base cannot hold.
+#[cfg(target_arch = "x86_64")]
+fn distant_memory_is_refused() -> bool {
+    use core::ptr::{self, NonNull};
+
+    use percpu_runtime::kernel::{self, StartError};
+
+    let lowest_kernel_address = ptr::without_provenance_mut::<u8>(0xffff_8000_0000_0000);
+    let memory = ptr::slice_from_raw_parts_mut(lowest_kernel_address, 1 << 20);
+    // SAFETY: the call is refused, and so touches nothing.
+    let outcome = unsafe { kernel::add_area(smp::CPUS, 0xff, NonNull::new(memory).unwrap()) };
+    outcome == Err(StartError::OutOfReach)
+}
+
 pub fn check() -> Verdict {
+    #[cfg(target_arch = "x86_64")]
+    ensure!(distant_memory_is_refused());
+
     let last = cpus().last().unwrap();
     smp::run_on_all(|| COUNT.this_cpu_add(10));
 
