@@ -71,8 +71,8 @@ impl<W: Word> Operands<W> {
 pub enum Route {
     /// The copy is at `base + address`.
     Template { address: usize },
-    /// `base + block` holds the address of a block, or null. The copy is at `offset` in the
-    /// block, and exists if the byte at `ready` in the block is not zero.
+    /// `base + block` holds a second base. The copy is at that plus `offset`, and exists if the
+    /// byte at that plus `ready` is not zero. Under a null second base, the byte is zero.
     Block { block: usize, ready: usize, offset: usize },
 }
 

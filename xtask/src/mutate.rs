@@ -48,6 +48,8 @@ const MUTANTS: &[Mutant] = &[
             "process fork::child_reports",
             "api guards::area_is_held",
             "api visits::error_names",
+            "api visits::visitors_do_not",
+            "protocol visits_exclude",
         ],
     },
     Mutant {
@@ -77,7 +79,7 @@ const MUTANTS: &[Mutant] = &[
         file: PROTOCOL,
         right: "if !replace(&claim.owner, mark, token.0) {",
         wrong: "if claim.owner.swap(token.0, Acquire) == 12345 {",
-        caught_by: &["protocol visit_excludes", "protocol visits_exclude"],
+        caught_by: &["protocol visit_excludes"],
     },
     Mutant {
         name: "relaxed release",
@@ -95,7 +97,7 @@ const MUTANTS: &[Mutant] = &[
         file: PROTOCOL,
         right: "word.compare_exchange(old, new, Acquire, Relaxed).is_ok()",
         wrong: "word.load(Acquire) == old && { std::thread::yield_now(); word.store(new, Relaxed); true }",
-        caught_by: &["protocol atomic_claims", "api visits::visitors_do_not"],
+        caught_by: &["protocol atomic_claims"],
     },
     Mutant {
         name: "swap is not retried",

@@ -99,7 +99,7 @@ impl Area {
         self.get(&HEADER).index.load(Ordering::Relaxed)
     }
 
-    /// The address of this area's block number `block`, or null.
+    /// Where this area keeps the way to its block number `block`. It starts as null.
     #[cfg(has_heap)]
     #[inline]
     pub(crate) fn block(self, block: usize) -> &'static AtomicPtr<u8> {

@@ -45,7 +45,6 @@ macro_rules! step {
     (claim) => { "str {thread}, [{base}, {owner}]" };
     (enter_block) => { "
         ldr {base}, [{base}, {entry}]
-        cbz {base}, 5b
         add {tmp}, {base}, {ready}
         ldarb {tmp:w}, [{tmp}]
         cbz {tmp:w}, 5b

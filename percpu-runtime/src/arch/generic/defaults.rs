@@ -13,7 +13,6 @@ pub(crate) fn can_hold(_base: *mut u8) -> bool {
 /// # Safety
 ///
 /// This CPU has been started, and `route` leads to a `Local<W>`.
-#[expect(clippy::extra_unused_type_parameters, reason = "the signature is shared")]
 #[inline(always)]
 pub(crate) unsafe fn apply<O: Operation, W: Word>(_: Route, _: Operands<W>) -> Option<W> {
     None

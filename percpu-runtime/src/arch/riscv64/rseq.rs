@@ -50,7 +50,6 @@ macro_rules! step {
     (enter_block) => { "
         add {base}, {base}, {entry}
         ld {base}, 0({base})
-        beqz {base}, 5b
         add {tmp}, {base}, {ready}
         lbu {tmp}, 0({tmp})
         beqz {tmp}, 5b

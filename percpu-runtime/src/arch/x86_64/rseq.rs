@@ -109,8 +109,6 @@ pub(crate) unsafe fn apply<O: Operation, W: Word>(
                             $form: context,
                             [
                                 "mov {base}, [{base} + {entry}]",
-                                "test {base}, {base}",
-                                "jz 5f",
                                 "cmp byte ptr [{base} + {ready}], 0",
                                 "je 5f",
                                 $text

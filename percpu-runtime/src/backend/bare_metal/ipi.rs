@@ -58,8 +58,9 @@ extern "C" fn broadcast(call: &Call<'_>, missed: &mut CpuSet) {
         handle_ipi();
         let is_late = (hooks::get().now)() > deadline;
         for area in memory::areas() {
-            let is_online = is_online(area);
-            if (is_late || !is_online) && call.withdraw(area) && is_online {
+            if !is_online(area) {
+                call.withdraw(area);
+            } else if is_late && call.withdraw(area) {
                 missed.insert(area);
             }
         }

@@ -16,7 +16,6 @@ pub(super) fn register(_: &Thread) -> Result<(), PortableCause> {
 /// # Safety
 ///
 /// There are no terms here.
-#[expect(clippy::extra_unused_type_parameters, reason = "the signature is shared")]
 #[inline(always)]
 pub(super) unsafe fn apply<O: Operation, W: Word>(_: &Thread, _: Route, _: Operands<W>) -> Option<W> {
     None

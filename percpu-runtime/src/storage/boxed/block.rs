@@ -28,18 +28,23 @@ pub(super) fn layout(block: usize) -> Layout {
     Layout::from_size_align(size(block), MAX_ALIGN).expect("blocks are small enough")
 }
 
-/// The block that `entry` points to, which is allocated now if it has to be.
-pub(super) fn ensure(entry: &AtomicPtr<u8>, block: usize) -> Result<*mut u8, BoxError> {
+/// What `entry` holds: the address of a block, less `origin`. The block is allocated if it is missing.
+pub(super) fn ensure(
+    entry: &AtomicPtr<u8>,
+    block: usize,
+    origin: usize,
+) -> Result<*mut u8, BoxError> {
     let existing = entry.load(Ordering::Acquire);
     if !existing.is_null() {
         return Ok(existing);
     }
-    let new = heap::allocate(layout(block)).ok_or(BoxError::OutOfMemory)?.as_ptr();
+    let memory = heap::allocate(layout(block)).ok_or(BoxError::OutOfMemory)?.as_ptr();
+    let new = memory.wrapping_sub(origin);
     match entry.compare_exchange(ptr::null_mut(), new, Ordering::AcqRel, Ordering::Acquire) {
         Ok(_) => Ok(new),
         Err(winner) => {
             // SAFETY: nobody else has seen the block.
-            unsafe { heap::free(new, layout(block)) };
+            unsafe { heap::free(memory, layout(block)) };
             Ok(winner)
         }
     }

@@ -1,7 +1,8 @@
 //! Hands out positions in the blocks, in constant time. A position is the same in each area.
 //!
 //! Each class has a list of free positions. The links are kept in one more copy of each block, the
-//! ledger's own, so freeing needs no memory. Each change is one store, which [`Lock`] needs.
+//! ledger's own, so freeing needs no memory. Its flags are never set. Each change is one store, which
+//! [`Lock`] needs.
 
 use core::ptr;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -60,7 +61,7 @@ pub(super) fn allocate(class: Class) -> Result<Position, BoxError> {
             Ok(position) => return Ok(position),
             Err(missing) => missing.ok_or(BoxError::Full)?,
         };
-        block::ensure(&OWN_BLOCKS[block], block)?;
+        block::ensure(&OWN_BLOCKS[block], block, 0)?;
     }
 }
 

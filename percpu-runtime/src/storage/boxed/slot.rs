@@ -10,15 +10,19 @@ use crate::op::Route;
 
 /// One position in the blocks of all areas. Each area's copy is empty or filled.
 ///
+/// An area keeps each block as its distance from the ledger's own. One that it lacks thus leads to
+/// the ledger's, where no flag is set, and a sequence needs no test for null.
+///
 /// It knows no type. Dropping it forgets the values that are left, and frees the position.
 pub(super) struct Slot {
     block: u8,
     offset: u32,
     size: u32,
+    /// The position in the ledger's block.
     specimen: *const u8,
 }
 
-// SAFETY: the pointer is never read through, and the rest is reached through atomics.
+// SAFETY: nothing is read through the pointer, and the rest is reached through atomics.
 unsafe impl Send for Slot {}
 // SAFETY: as above.
 unsafe impl Sync for Slot {}
@@ -43,32 +47,43 @@ impl Slot {
     }
 
     #[inline(always)]
-    fn position(&self) -> Position {
-        Position { block: self.block.into(), offset: self.offset as usize }
-    }
-
-    #[inline(always)]
     pub(super) fn specimen(&self) -> *const u8 {
         self.specimen
     }
 
     #[inline(always)]
     pub(super) fn route(&self) -> Route {
-        let Position { block, offset } = self.position();
-        Route::Block { block: memory::block_entry(block), ready: offset / GRANULE, offset }
+        let block = memory::block_entry(self.block.into());
+        Route::Block {
+            block,
+            ready: self.flag_address(),
+            offset: self.specimen.expose_provenance(),
+        }
+    }
+
+    /// The address of the ledger's block.
+    #[inline(always)]
+    fn origin(&self) -> usize {
+        self.specimen.addr() - self.offset as usize
+    }
+
+    #[inline(always)]
+    fn flag_address(&self) -> usize {
+        self.origin() + self.offset as usize / GRANULE
     }
 
     /// The copy in `area`, if the area has the block.
     #[inline(always)]
     pub(super) fn get(&self, area: Area) -> Option<Place> {
-        let block = area.block(self.block.into()).load(Acquire);
-        (!block.is_null()).then(|| self.place_in(block))
+        let distance = area.block(self.block.into()).load(Acquire);
+        (!distance.is_null()).then(|| self.place_at(distance))
     }
 
     /// The copy in `area`, which gets the block now if it has to.
     pub(super) fn reserve(&self, area: Area) -> Result<Place, BoxError> {
         let block = self.block.into();
-        block::ensure(area.block(block), block).map(|block| self.place_in(block))
+        block::ensure(area.block(block), block, self.origin())
+            .map(|distance| self.place_at(distance))
     }
 
     pub(super) fn block_layout(&self) -> Layout {
@@ -76,14 +91,12 @@ impl Slot {
     }
 
     #[inline(always)]
-    fn place_in(&self, block: *mut u8) -> Place {
-        let offset = self.offset as usize;
-        // SAFETY: the offset and its flag lie inside the block, which started zeroed and is never
-        // freed. Flags are only ever used as atomics.
-        unsafe {
-            let is_filled = AtomicBool::from_ptr(block.add(offset / GRANULE).cast());
-            Place { value: block.add(offset), is_filled }
-        }
+    fn place_at(&self, distance: *mut u8) -> Place {
+        // SAFETY: the flag lies inside the area's block, which started zeroed and is never freed.
+        // Flags are only ever used as atomics.
+        let is_filled =
+            unsafe { AtomicBool::from_ptr(distance.wrapping_add(self.flag_address()).cast()) };
+        Place { value: distance.wrapping_add(self.specimen.addr()), is_filled }
     }
 }
 
@@ -92,7 +105,8 @@ impl Drop for Slot {
         for place in memory::areas().filter_map(|area| self.get(area)) {
             place.take();
         }
-        ledger::free(self.position(), Class::of(self.size as usize));
+        let position = Position { block: self.block.into(), offset: self.offset as usize };
+        ledger::free(position, Class::of(self.size as usize));
     }
 }
 
