@@ -33,7 +33,6 @@ use crate::{CpuId, IrqGuard};
 /// # Ok::<(), percpu_runtime::BusyCpus>(())
 /// ```
 #[doc(alias = "smp_call_function")]
-#[cfg_attr(bare_metal, expect(clippy::result_large_err, reason = "there may be no heap"))]
 pub fn on_each_cpu(f: impl Fn(&IrqGuard) + Sync) -> Result<(), BusyCpus> {
     let missed = backend::on_each_cpu(&|| IrqGuard::scope(&f));
     if missed.iter().next().is_none() { Ok(()) } else { Err(BusyCpus(missed)) }

@@ -109,8 +109,8 @@ const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "thread is not pointed back",
         file: "backend/hosted/hold.rs",
-        right: "        unsafe { thread.point_at(area) };\n        area\n    })",
-        wrong: "        area\n    })",
+        right: "thread.area() != Some(area)",
+        wrong: "thread.area().is_none()",
         caught_by: &["process stepping::handler_that_runs"],
     },
     Mutant {

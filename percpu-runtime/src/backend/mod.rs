@@ -35,8 +35,9 @@ cfg_select! {
 /// How long `on_each_cpu` waits for a CPU.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-/// A kernel's CPU indices are below this.
-pub const MAX_CPUS: usize = 1024;
+/// A kernel's CPU indices are below this. A later release may raise it.
+// `BusyCpus` has a bit for each, and this keeps it a small error by clippy's measure.
+pub const MAX_CPUS: usize = 960;
 
 /// The mechanism that gives a task a CPU's data to itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

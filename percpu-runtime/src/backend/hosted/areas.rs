@@ -87,7 +87,7 @@ impl Site for Area {
 
     #[inline(always)]
     fn likely_cpu() -> usize {
-        rseq::cpu_from_libc().unwrap_or_else(os::current_cpu)
+        rseq::cheap_cpu().unwrap_or_else(os::current_cpu)
     }
 
     fn primary(cpu: usize) -> Option<Self> {

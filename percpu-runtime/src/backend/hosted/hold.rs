@@ -25,7 +25,7 @@ impl Hold {
             #[inline(always)]
             |thread| match rseq::claim(thread) {
                 Some(area) => area,
-                None => claim_last_area(thread).unwrap_or_else(|| nest_or_claim(thread)),
+                None => after_miss(thread),
             },
         );
         // SAFETY: each way counts one guard.
@@ -53,29 +53,38 @@ impl Drop for Hold {
     }
 }
 
-/// The portable backend's usual case: the thread is where it was, and its area is free.
+/// Counts one more guard on the thread's area, or claims one.
 ///
-/// It is inline, because a call around the compare-and-swap would cost as much again.
+/// The portable backend's usual case is inline, because a call around its compare-and-swap would
+/// cost as much again.
 #[inline(always)]
-fn claim_last_area(thread: &Thread) -> Option<Area> {
+fn after_miss(thread: &Thread) -> Area {
     #[cfg(has_rseq)]
     core::hint::cold_path();
-    let area = thread.area()?;
-    area.claim().try_atomically(Area::likely_cpu(), thread.token()).then(|| {
-        // A handler may have pointed the thread elsewhere since the load.
-        // SAFETY: the thread is set up, and has just claimed the area.
-        unsafe { thread.point_at(area) };
-        area
-    })
+    let area = rseq::cheap_cpu().and_then(|cpu| claim_last_area(thread, cpu));
+    area.unwrap_or_else(|| nest_or_claim(thread))
 }
 
-/// Counts one more guard on the thread's area, or claims one.
+/// Succeeds if the thread's area is free, and is one of the atomic areas of `cpu`.
+#[inline(always)]
+fn claim_last_area(thread: &Thread, cpu: usize) -> Option<Area> {
+    let area = thread.area().filter(|area| area.claim().try_atomically(cpu, thread.token()))?;
+    // A handler may have pointed the thread elsewhere since the load.
+    if thread.area() != Some(area) {
+        // SAFETY: the thread is set up, and has just claimed the area.
+        unsafe { thread.point_at(area) };
+    }
+    Some(area)
+}
+
 #[cold]
 #[inline(never)]
 fn nest_or_claim(thread: &Thread) -> Area {
-    let Some(area) = thread.held_area() else { return choose_and_claim(thread) };
-    area.claim().nest();
-    area
+    if let Some(area) = thread.held_area() {
+        area.claim().nest();
+        return area;
+    }
+    claim_last_area(thread, Area::likely_cpu()).unwrap_or_else(|| choose_and_claim(thread))
 }
 
 #[inline(never)]
@@ -119,7 +128,7 @@ pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
             if let Some(found) = unsafe { rseq::apply::<O, W>(thread, route, operands) } {
                 return found;
             }
-            let area = claim_last_area(thread).unwrap_or_else(|| nest_or_claim(thread));
+            let area = after_miss(thread);
             // SAFETY: both ways count one guard, which makes this thread the only writer.
             unsafe {
                 let hold = Hold::adopt(area);

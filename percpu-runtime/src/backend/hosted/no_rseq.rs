@@ -32,9 +32,12 @@ pub(super) fn cpu(_: &Thread) -> Option<usize> {
     None
 }
 
+pub(super) fn prepare_cheap_cpu() {}
+
+/// With no faster path to make room for, asking the system is cheap enough to do inline.
 #[inline(always)]
-pub(super) fn cpu_from_libc() -> Option<usize> {
-    None
+pub(super) fn cheap_cpu() -> Option<usize> {
+    Some(super::os::current_cpu())
 }
 
 pub(super) fn fence(_cpu: usize) -> bool {

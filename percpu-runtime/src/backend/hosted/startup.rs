@@ -46,6 +46,7 @@ fn start_process() {
 }
 
 fn decide() {
+    rseq::prepare_cheap_cpu();
     let setting = Setting::read();
     let outcome = match setting {
         Setting::Portable => Err(PortableCause { reason: Reason::Forced, errno: 0 }),

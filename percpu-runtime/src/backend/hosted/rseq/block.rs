@@ -20,7 +20,6 @@ type LibcSymbols = (*const isize, *const u32);
 /// # Safety
 ///
 /// Each symbol is libc's, or null.
-#[inline(always)]
 unsafe fn of_libc((offset, size): LibcSymbols) -> Option<*const Block> {
     // SAFETY: they are constants. The size counts the fields in use. Where it is 0, the offset may
     // mean nothing.
@@ -42,19 +41,35 @@ pub(super) unsafe fn share_if_libc_has_one(symbols: LibcSymbols) -> bool {
     unsafe { of_libc(symbols).map(|block| share(block)).is_some() }
 }
 
+/// The distance from the thread pointer to libc's block, or 0. Unlike [`SHARED`] it is set on the
+/// portable backend too, and is only read through.
+static LIBC: AtomicIsize = AtomicIsize::new(0);
+
+/// Makes [`cheap_cpu`] work, where it can.
+pub(in crate::backend::hosted) fn prepare_cheap_cpu() {
+    // SAFETY: the linker has resolved the symbols, or left them null.
+    if let Some(block) = unsafe { of_libc(libc_symbols()) } {
+        LIBC.store(offset_of(block), Relaxed);
+    }
+}
+
 /// What glibc's `sched_getcpu` reads, without the call.
 #[inline(always)]
-pub(in crate::backend::hosted) fn cpu_from_libc() -> Option<usize> {
-    // SAFETY: as in `look_for_libc`. libc's block lives as long as the thread.
-    unsafe { &*of_libc(libc_symbols())? }.cpu()
+pub(in crate::backend::hosted) fn cheap_cpu() -> Option<usize> {
+    let offset = Some(LIBC.load(Relaxed)).filter(|&offset| offset != 0)?;
+    // SAFETY: libc keeps a block at that offset in each thread.
+    unsafe { &*thread_pointer().wrapping_offset(offset).cast::<Block>() }.cpu()
+}
+
+fn offset_of(block: *const Block) -> isize {
+    block.addr().wrapping_sub(thread_pointer().addr()).cast_signed()
 }
 
 /// # Safety
 ///
 /// Each thread has a block, for its whole life, at the offset that `block` has in this one.
 pub(super) unsafe fn share(block: *const Block) {
-    let offset = block.addr().wrapping_sub(thread_pointer().addr()).cast_signed();
-    let _ = SHARED.compare_exchange(0, offset, Relaxed, Relaxed);
+    let _ = SHARED.compare_exchange(0, offset_of(block), Relaxed, Relaxed);
 }
 
 #[inline]

@@ -7,7 +7,7 @@ mod registration;
 
 use core::ptr;
 
-pub(super) use block::cpu_from_libc;
+pub(super) use block::{cheap_cpu, prepare_cheap_cpu};
 pub(super) use fence::fence;
 pub(super) use registration::register;
 
