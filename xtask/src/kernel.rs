@@ -36,7 +36,7 @@ pub const MACHINES: [Machine; 3] = [
 ];
 
 /// The flags that make the bare-metal backend run in a process.
-pub const SIMULATED: &str = r#"--cfg percpu_backend="bare_metal" --cfg percpu_arch="kernel""#;
+const SIMULATED: &str = r#"--cfg percpu_backend="bare_metal" --cfg percpu_arch="kernel""#;
 pub const KERNEL_PREEMPT: &str = r#"--cfg percpu_preempt="kernel""#;
 
 impl Machine {
@@ -78,7 +78,7 @@ pub fn boot(architecture: &str) -> Result<()> {
 
 pub fn simulate() -> Result<()> {
     for flags in [SIMULATED.to_owned(), format!("{SIMULATED} {KERNEL_PREEMPT}")] {
-        let mut cargo = toolchain::cargo("test", HOST, &flags)?;
+        let mut cargo = toolchain::linting_cargo("test", HOST, &flags)?;
         cargo.words("-p percpu-tests --features bare-metal --test bare_metal").run()?;
     }
     Ok(())

@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use crate::kernel::{KERNEL_PREEMPT, MACHINES, SIMULATED};
+use crate::kernel::{KERNEL_PREEMPT, MACHINES};
 use crate::run::{Run, command};
-use crate::toolchain::{self, HOST};
+use crate::toolchain;
 use crate::{link, setup};
 
 /// The hosted targets that are not built in the usual checks. Those that are get linted then.
@@ -41,8 +41,6 @@ pub fn check() -> Result<()> {
         "cargo doc --quiet --no-deps --all-features -p percpu-runtime -p percpu-runtime-macros",
     );
     doc.env("RUSTDOCFLAGS", "-D warnings").run()?;
-    clippy("check", HOST, "-p percpu-tests --features bare-metal --test bare_metal", SIMULATED)?;
-    clippy("check", HOST, PLAIN, &format!("{SIMULATED} {KERNEL_PREEMPT}"))?;
 
     // One cargo for several targets keeps each core busy while it builds their standard libraries.
     let (installed, others) =
