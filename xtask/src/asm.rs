@@ -104,7 +104,7 @@ fn is_frame_keeping(instruction: &str) -> bool {
 }
 
 pub fn check() -> Result<()> {
-    setup::require(&["asm"], &MACHINES.map(|machine| machine.target))?;
+    setup::require("asm")?;
 
     println!("x86_64 Linux");
     let mut build = link::cargo("rustc --release -p probes --example linked")?;

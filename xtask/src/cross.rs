@@ -34,7 +34,7 @@ pub fn test(system: &str) -> Result<()> {
             "`{system}` is not a system that can be run; use aarch64, riscv64, i686 or windows"
         ),
     };
-    setup::require(&[&format!("cross-{system}")], &[target])?;
+    setup::require(&format!("cross-{system}"))?;
     let flags = format!("-C linker={linker}");
     let selection = if system == "windows" { "--test api" } else { "--test api --test process" };
     let flags = if system == "i686" { format!("{flags} {STATIC}") } else { flags };

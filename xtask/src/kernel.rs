@@ -64,7 +64,7 @@ impl Machine {
 
 pub fn boot(architecture: &str) -> Result<()> {
     let machine = Machine::named(architecture)?;
-    setup::require(&[&format!("kernel-{architecture}")], &[machine.target])?;
+    setup::require(&format!("kernel-{architecture}"))?;
     let mut cargo = toolchain::cargo("build", machine.target, "")?;
     let image =
         cargo.words("--release --manifest-path examples/kernel/Cargo.toml").executables()?;

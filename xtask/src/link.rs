@@ -36,7 +36,7 @@ fn expect(name: &str, program: &mut Command, backend: &str) -> Result<()> {
 }
 
 pub fn test() -> Result<()> {
-    setup::require(&["link"], &[])?;
+    setup::require("link")?;
     executables()?;
     plugins()?;
     dylib()

@@ -18,6 +18,17 @@ const CHECKED: [&str; 4] = [
 /// It stands for the processors that the library has no assembly for. It has no 64-bit atomics.
 const OTHER_PROCESSOR: &str = "riscv32imac-unknown-none-elf";
 
+pub const TARGETS: [&str; 8] = [
+    CHECKED[0],
+    CHECKED[1],
+    CHECKED[2],
+    CHECKED[3],
+    OTHER_PROCESSOR,
+    MACHINES[0].target,
+    MACHINES[1].target,
+    MACHINES[2].target,
+];
+
 const KERNEL: &str = "--manifest-path examples/kernel/Cargo.toml";
 const PLAIN: &str = "-p percpu-runtime";
 const WITH_ALLOC: &str = "-p percpu-runtime --features alloc";
@@ -28,10 +39,7 @@ fn clippy(subcommand: &str, target: &str, selection: &str, flags: &str) -> Resul
 }
 
 pub fn check() -> Result<()> {
-    setup::require(
-        &[],
-        &[&CHECKED[..], &MACHINES.map(|machine| machine.target), &[OTHER_PROCESSOR]].concat(),
-    )?;
+    setup::require("lint")?;
     for workspace in ["", KERNEL, "--manifest-path tests/link/Cargo.toml"] {
         command("cargo fmt --all --check").words(workspace).run()?;
     }
@@ -55,12 +63,7 @@ pub fn check() -> Result<()> {
         clippy("build", machine.target, &format!("--release {PLAIN}"), "")?;
     }
     clippy("check", OTHER_PROCESSOR, PLAIN, "")?;
-    clippy("check", OTHER_PROCESSOR, WITH_ALLOC, "")
-}
-
-/// The settings that each need a standard library of their own.
-pub fn check_settings() -> Result<()> {
-    setup::require(&[], &MACHINES.map(|machine| machine.target))?;
+    clippy("check", OTHER_PROCESSOR, WITH_ALLOC, "")?;
     clippy("check", MACHINES[0].target, WITH_ALLOC, KERNEL_PREEMPT)?;
     let probes = "--manifest-path tests/link/Cargo.toml -p probes -p percpu-runtime";
     clippy("build", MACHINES[1].target, probes, r#"--cfg percpu_arch="el2""#)

@@ -30,7 +30,7 @@ Usage: cargo xtask COMMAND
   link                 Test under each linker, and in shared objects and archives
   cross SYSTEM         Test on another system: aarch64, riscv64, i686 or windows
   mutate [WORD]        Break the code on purpose, and see that a test fails each time
-  lint [settings]      Run rustfmt, clippy and rustdoc; or clippy for the rarer cfg flags
+  lint                 Run rustfmt, clippy and rustdoc, for each target, feature and cfg
   package              Use the packaged crates, and a git checkout, from outside
   bench [builds]       Run the benchmark, draw its chart and time builds";
 
@@ -59,7 +59,6 @@ fn dispatch(arguments: &[&str]) -> Result<()> {
         ["mutate"] => mutate::run(""),
         ["mutate", word] => mutate::run(word),
         ["lint"] => lint::check(),
-        ["lint", "settings"] => lint::check_settings(),
         ["package"] => package::test(),
         ["bench"] => bench::run(),
         ["bench", "builds"] => bench::build_times(),

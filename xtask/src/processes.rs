@@ -11,10 +11,10 @@ use crate::run::{Run, command, work_folder};
 use crate::setup::{self, LLVM_UNWIND};
 use crate::toolchain::{self, HOST};
 
-const MUSL: &str = "x86_64-unknown-linux-musl";
+pub const MUSL: &str = "x86_64-unknown-linux-musl";
 
 pub fn test() -> Result<()> {
-    setup::require(&["processes"], &[MUSL])?;
+    setup::require("processes")?;
     odd_cpu_lists()?;
     valgrind()?;
     for (target, flags) in [(HOST, STATIC.to_owned()), (MUSL, musl_flags()?)] {

@@ -1,11 +1,13 @@
 //! What each command needs installed, and how to get it on Debian 12.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, ensure};
 
+use crate::kernel::MACHINES;
 use crate::run::{Run, command};
-use crate::toolchain;
+use crate::{lint, processes, toolchain};
 
 /// A program on the path or a file, and the package that has it.
 type Need = (&'static str, &'static str);
@@ -15,41 +17,69 @@ pub const ARM64_LINUX: &str =
 pub const LINUX_SOURCE: &str = "/usr/src/linux-source-6.1.tar.xz";
 pub const LLVM_UNWIND: &str = "/usr/lib/llvm-14/lib/libunwind.a";
 
-/// For targets that rustup has not installed: a compiler with its library's source.
-const DEBIAN_RUST: &str = "debian-rust";
+/// For targets that rustup cannot add: a compiler with its library's source.
+const DEBIAN_RUST: &[Need] = &[
+    ("/usr/bin/rustc", "rustc-web"),
+    ("/usr/bin/cargo", "cargo-web"),
+    ("/usr/bin/clippy-driver", "rust-web-clippy"),
+    ("/usr/lib/rustlib/src/rust/library/Cargo.lock", "rust-web-src"),
+];
 
-const GROUPS: &[(&str, &[Need])] = &[
-    (
-        DEBIAN_RUST,
-        &[
-            ("/usr/bin/rustc", "rustc-web"),
-            ("/usr/bin/cargo", "cargo-web"),
-            ("/usr/bin/clippy-driver", "rust-web-clippy"),
-            ("/usr/lib/rustlib/src/rust/library/Cargo.lock", "rust-web-src"),
+struct Group {
+    name: &'static str,
+    targets: &'static [&'static str],
+    needs: &'static [Need],
+}
+
+const KERNELS: &[&str] = &[MACHINES[0].target, MACHINES[1].target, MACHINES[2].target];
+
+const GROUPS: &[Group] = &[
+    Group {
+        name: "kernel-x86_64",
+        targets: &[KERNELS[0]],
+        needs: &[("qemu-system-x86_64", "qemu-system-x86")],
+    },
+    Group {
+        name: "kernel-aarch64",
+        targets: &[KERNELS[1]],
+        needs: &[("qemu-system-aarch64", "qemu-system-arm")],
+    },
+    Group {
+        name: "kernel-riscv64",
+        targets: &[KERNELS[2]],
+        needs: &[("qemu-system-riscv64", "qemu-system-misc")],
+    },
+    Group { name: "asm", targets: KERNELS, needs: &[("llvm-objdump", "llvm")] },
+    Group { name: "lint", targets: &lint::TARGETS, needs: &[] },
+    Group {
+        name: "link",
+        targets: &[],
+        needs: &[("gcc", "gcc"), ("ld.lld", "lld"), ("mold", "mold")],
+    },
+    Group {
+        name: "processes",
+        targets: &[processes::MUSL],
+        needs: &[
+            ("valgrind", "valgrind"),
+            ("musl-gcc", "musl-tools"),
+            (LLVM_UNWIND, "libunwind-14-dev"),
         ],
-    ),
-    ("kernel-x86_64", &[("qemu-system-x86_64", "qemu-system-x86")]),
-    ("kernel-aarch64", &[("qemu-system-aarch64", "qemu-system-arm")]),
-    ("kernel-riscv64", &[("qemu-system-riscv64", "qemu-system-misc")]),
-    ("asm", &[("llvm-objdump", "llvm")]),
-    ("link", &[("gcc", "gcc"), ("ld.lld", "lld"), ("mold", "mold")]),
-    (
-        "processes",
-        &[("valgrind", "valgrind"), ("musl-gcc", "musl-tools"), (LLVM_UNWIND, "libunwind-14-dev")],
-    ),
-    (
-        "cross-aarch64",
-        &[
+    },
+    Group {
+        name: "cross-aarch64",
+        targets: &["aarch64-unknown-linux-gnu"],
+        needs: &[
             ("qemu-system-aarch64", "qemu-system-arm"),
             ("aarch64-linux-gnu-gcc", "gcc-aarch64-linux-gnu"),
             ("/usr/aarch64-linux-gnu/lib/libc.a", "libc6-dev-arm64-cross"),
             (ARM64_LINUX, "debian-installer-12-netboot-arm64"),
             ("cpio", "cpio"),
         ],
-    ),
-    (
-        "cross-riscv64",
-        &[
+    },
+    Group {
+        name: "cross-riscv64",
+        targets: &["riscv64gc-unknown-linux-gnu"],
+        needs: &[
             ("qemu-system-riscv64", "qemu-system-misc"),
             ("riscv64-linux-gnu-gcc", "gcc-riscv64-linux-gnu"),
             ("/usr/riscv64-linux-gnu/lib/libc.a", "libc6-dev-riscv64-cross"),
@@ -60,23 +90,31 @@ const GROUPS: &[(&str, &[Need])] = &[
             ("bc", "bc"),
             ("cpio", "cpio"),
         ],
-    ),
-    (
-        "cross-i686",
-        &[
+    },
+    Group {
+        name: "cross-i686",
+        targets: &["i686-unknown-linux-gnu"],
+        needs: &[
             ("i686-linux-gnu-gcc", "gcc-i686-linux-gnu"),
             ("/usr/i686-linux-gnu/lib/libc.a", "libc6-dev-i386-cross"),
         ],
-    ),
-    (
-        "cross-windows",
-        &[
+    },
+    Group {
+        name: "cross-windows",
+        targets: &["x86_64-pc-windows-gnu"],
+        needs: &[
             ("x86_64-w64-mingw32-gcc", "gcc-mingw-w64-x86-64"),
             ("wine", "wine"),
             ("/usr/lib/wine/wine64", "wine64"),
         ],
-    ),
+    },
 ];
+
+fn group(name: &str) -> Result<&'static Group> {
+    let known = || GROUPS.iter().map(|group| group.name).collect::<Vec<_>>().join(", ");
+    let group = GROUPS.iter().find(|group| group.name == name);
+    group.with_context(|| format!("`{name}` is not a group; use {}", known()))
+}
 
 fn is_present(name: &str) -> bool {
     let path = std::env::var_os("PATH").unwrap_or_default();
@@ -84,57 +122,61 @@ fn is_present(name: &str) -> bool {
     std::env::split_paths(&path).any(|folder| folder.join(Path::new(name)).exists())
 }
 
-/// The command that installs what these groups lack, if they lack anything.
-fn install_command(groups: &[&str]) -> Result<Option<String>> {
-    let mut packages = Vec::new();
-    for name in groups {
-        let known = || GROUPS.iter().map(|&(name, _)| name).collect::<Vec<_>>().join(", ");
-        let group = GROUPS.iter().find(|(group, _)| group == name);
-        let (_, needs) =
-            group.with_context(|| format!("`{name}` is not a group; use {}", known()))?;
-        packages.extend(
-            needs.iter().filter(|(file, _)| !is_present(file)).map(|&(_, package)| package),
-        );
-    }
-    packages.sort_unstable();
-    packages.dedup();
-    let install = format!("apt-get install -y --no-install-recommends {}", packages.join(" "));
-    Ok((!packages.is_empty()).then_some(install))
+fn command_for<'a>(start: &str, missing: impl Iterator<Item = &'a str>) -> Option<String> {
+    let missing = Vec::from_iter(BTreeSet::from_iter(missing));
+    (!missing.is_empty()).then(|| format!("{start} {}", missing.join(" ")))
 }
 
-/// Fails with the cure, unless `groups` are installed and each of `targets` can be built.
-pub fn require(groups: &[&str], targets: &[&str]) -> Result<()> {
-    let mut groups = groups.to_vec();
-    let missing: Vec<_> =
-        targets.iter().copied().filter(|target| !toolchain::is_installed(target)).collect();
-    let mut other_way = String::new();
-    if !missing.is_empty() && install_command(&[DEBIAN_RUST])?.is_some() {
-        groups.push(DEBIAN_RUST);
-        other_way = format!(
-            "\n`rustup target add {}` takes the place of {DEBIAN_RUST}.",
-            missing.join(" ")
-        );
+fn apt_command<'a>(needs: impl IntoIterator<Item = &'a Need>) -> Option<String> {
+    let missing =
+        needs.into_iter().filter(|(file, _)| !is_present(file)).map(|&(_, package)| package);
+    command_for("apt-get install -y --no-install-recommends", missing)
+}
+
+fn rustup_command<'a>(targets: impl IntoIterator<Item = &'a &'a str>) -> Option<String> {
+    command_for(
+        "rustup target add",
+        targets.into_iter().copied().filter(|target| !toolchain::is_installed(target)),
+    )
+}
+
+/// Fails with the cure, unless the group's needs are met and its targets can be built.
+pub fn require(name: &str) -> Result<()> {
+    let group = group(name)?;
+    let mut steps = Vec::from_iter(apt_command(group.needs));
+    if let (Some(rustup), Some(debian)) = (rustup_command(group.targets), apt_command(DEBIAN_RUST))
+    {
+        steps.push(format!("{rustup} || {debian}"));
     }
-    if let Some(install) = install_command(&groups)? {
-        let groups = groups.join(" ");
-        bail!(
-            "something is missing. `cargo xtask setup {groups}` runs, as root:\n\n    {install}\n{other_way}"
-        );
-    }
+    let steps = steps.join("\n    ");
+    ensure!(
+        steps.is_empty(),
+        "something is missing. `cargo xtask setup {name}` runs:\n\n    {steps}"
+    );
     Ok(())
 }
 
 /// Installs these groups, or all of them.
-pub fn install(groups: &[&str]) -> Result<()> {
-    let all: Vec<_> = GROUPS.iter().map(|&(name, _)| name).collect();
-    let Some(install) = install_command(if groups.is_empty() { &all } else { groups })? else {
-        println!("Nothing is missing.");
-        return Ok(());
-    };
-    let sudo = if command("id -u").text()?.trim() == "0" { "" } else { "sudo " };
-    for step in ["apt-get update", &install] {
-        println!("{sudo}{step}");
-        command(&format!("{sudo}env DEBIAN_FRONTEND=noninteractive {step}")).run()?;
+pub fn install(names: &[&str]) -> Result<()> {
+    let mut groups = names.iter().map(|name| group(name)).collect::<Result<Vec<_>>>()?;
+    if groups.is_empty() {
+        groups.extend(GROUPS);
     }
+    let mut needs: Vec<_> = groups.iter().flat_map(|group| group.needs).collect();
+    if let Some(rustup) = rustup_command(groups.iter().flat_map(|group| group.targets)) {
+        println!("{rustup}");
+        if command(&rustup).run().is_err() {
+            println!("Debian's compiler will build the targets that rustup could not add.");
+            needs.extend(DEBIAN_RUST);
+        }
+    }
+    if let Some(install) = apt_command(needs) {
+        let sudo = if command("id -u").text()?.trim() == "0" { "" } else { "sudo " };
+        for step in ["apt-get update", &install] {
+            println!("{sudo}{step}");
+            command(&format!("{sudo}env DEBIAN_FRONTEND=noninteractive {step}")).run()?;
+        }
+    }
+    println!("Nothing is missing.");
     Ok(())
 }

@@ -6,7 +6,7 @@
 //! | `init_cpu` | Sets up this CPU's traps, interrupt controller and 1 ms timer. |
 //! | `HARDWARE_IDS`, `hardware_id`, `send_ipi` | Names and interrupts CPUs. |
 //! | `power_on_cpu`, `power_off_cpu`, `power_off` | |
-//! | `mask_interrupts`, `unmask_interrupts`, `wait_for_interrupt` | Unmasking needs that no `IrqGuard` lives. |
+//! | `mask_interrupts`, `unmask_interrupts`, `wait_for_interrupt` | |
 //! | `Frame`, `first_frame` | What a switch leaves on a stack, and that of a new task. |
 //! | `now`, `write_console` | |
 

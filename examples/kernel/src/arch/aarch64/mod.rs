@@ -120,6 +120,9 @@ pub fn mask_interrupts() {
     core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::SeqCst);
 }
 
+/// # Safety
+///
+/// No `IrqGuard` lives.
 pub unsafe fn unmask_interrupts() {
     core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::SeqCst);
     DAIF.modify(DAIF::I::Unmasked);

@@ -93,6 +93,9 @@ pub fn mask_interrupts() {
     supervisor::disable();
 }
 
+/// # Safety
+///
+/// No `IrqGuard` lives.
 pub unsafe fn unmask_interrupts() {
     // SAFETY: the caller holds no `IrqGuard`.
     unsafe { supervisor::enable() };

@@ -132,6 +132,9 @@ pub fn power_off() -> ! {
     power_off_cpu()
 }
 
+/// # Safety
+///
+/// No `IrqGuard` lives.
 pub unsafe fn unmask_interrupts() {
     x86_64::instructions::interrupts::enable();
 }
