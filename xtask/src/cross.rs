@@ -1,6 +1,6 @@
 //! The API and process tests, on other systems.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
@@ -20,7 +20,7 @@ pub fn build_tests(target: &str, flags: &str, selection: &str) -> Result<Vec<Pat
 }
 
 /// Cargo builds `guest-init` along with any test.
-pub fn is_test(executable: &std::path::Path) -> bool {
+pub fn is_test(executable: &Path) -> bool {
     executable.parent().is_some_and(|folder| folder.ends_with("deps"))
 }
 
@@ -42,19 +42,24 @@ pub fn test(system: &str) -> Result<()> {
     let mut tests = executables.iter().filter(|path| is_test(path));
     match system {
         "i686" => tests.try_for_each(|test| std::process::Command::new(test).arg("--quiet").run()),
-        "windows" => {
-            let prefix = work_folder("wine")?;
-            let wine = |program| {
-                let mut wine = command(program);
-                wine.env("WINEPREFIX", &prefix).env("WINEDEBUG", "-all");
-                wine.env("WINEDLLOVERRIDES", "mscoree,mshtml=");
-                wine
-            };
-            let outcome = tests.try_for_each(|test| wine("wine").arg(test).arg("--quiet").run());
-            // Ends the server of this prefix, which would linger.
-            wine("wineserver -k").failure()?;
-            outcome
-        }
+        "windows" => tests.try_for_each(|test| under_wine(test, linker)),
         _ => guest::run(system, &executables),
     }
+}
+
+fn under_wine(test: &Path, compiler: &str) -> Result<()> {
+    let mut shim = command(&format!("{compiler} -shared xtask/wine/bcryptprimitives.c -o"));
+    shim.arg(test.with_file_name("bcryptprimitives.dll")).run()?;
+
+    let prefix = work_folder("wine")?;
+    let wine = |program| {
+        let mut wine = command(program);
+        wine.env("WINEPREFIX", &prefix).env("WINEDEBUG", "-all,err+module");
+        wine.env("WINEDLLOVERRIDES", "mscoree,mshtml=");
+        wine
+    };
+    let outcome = wine("wine").arg(test).arg("--quiet").run();
+    // Ends the server of this prefix, which would linger.
+    wine("wineserver -k").failure()?;
+    outcome
 }

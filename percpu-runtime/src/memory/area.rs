@@ -167,6 +167,7 @@ pub(crate) fn block_entry(block: usize) -> usize {
 }
 
 /// An upper bound on the number of areas, exact while none is being listed.
+#[cfg(target_has_atomic = "64")]
 #[inline]
 pub(crate) fn area_count() -> usize {
     COUNT.load(Ordering::Relaxed)

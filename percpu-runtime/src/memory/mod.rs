@@ -6,7 +6,9 @@ pub(crate) mod registry;
 pub(crate) mod template;
 
 pub use area::Area;
-pub(crate) use area::{Areas, area_count, areas};
+#[cfg(target_has_atomic = "64")]
+pub(crate) use area::area_count;
+pub(crate) use area::{Areas, areas};
 #[cfg(has_heap)]
 pub(crate) use area::{BLOCKS, block_entry};
 
