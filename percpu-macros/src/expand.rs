@@ -85,6 +85,7 @@ fn variable(
 ) -> TokenStream {
     let Declaration { attrs, vis, keyword, name, init, semicolon, .. } = declaration;
     let section = section::attributes();
+    let keeper = section::keeper(&quote!(__PERCPU_ENTRY));
     let label = name.unraw().to_string();
     let alignment = match options.alignment {
         None => quote!(()),
@@ -109,6 +110,7 @@ fn variable(
             static __PERCPU_ENTRY: #runtime::__private::Entry = #runtime::__private::Entry::new(
                 &#runtime::__private::describe(::core::module_path!(), #label, &#name)
             );
+            #keeper
             let __percpu_seed: #seed;
             unsafe { #runtime::__private::#new(__percpu_seed) }
         } #semicolon

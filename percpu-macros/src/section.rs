@@ -17,3 +17,17 @@ pub(crate) fn attributes() -> TokenStream {
         )]
     }
 }
+
+/// A static that keeps the registry entry `entry` in the program for as long as its variable is.
+///
+/// MinGW's linker collects the `#[used]` statics of an executable's own crate. It keeps or drops
+/// an object's whole template section, so a pointer beside the variable holds the entry.
+pub(crate) fn keeper(entry: &TokenStream) -> TokenStream {
+    quote! {
+        #[cfg(all(windows, target_env = "gnu"))]
+        #[used]
+        #[unsafe(link_section = ".percpu")]
+        static __PERCPU_KEEPER: ::core::sync::atomic::AtomicPtr<()> =
+            ::core::sync::atomic::AtomicPtr::new(&raw const #entry as *mut ());
+    }
+}
