@@ -20,7 +20,10 @@ const SKIPPED: [&str; 5] =
 /// Debian 12 has no riscv64 kernel, so a small one is built from its source.
 const RISCV64_OPTIONS: &str = "64BIT ARCH_RV64I MMU SMP FPU RISCV_ISA_C SOC_VIRT PREEMPT HZ_1000 \
     HIGH_RES_TIMERS BLK_DEV_INITRD BINFMT_ELF SERIAL_8250 SERIAL_8250_CONSOLE SERIAL_OF_PLATFORM \
-    PROC_FS SYSFS DEVTMPFS SECCOMP";
+    PROC_FS SYSFS DEVTMPFS";
+
+/// That kernel has no seccomp filters, which would need its whole network stack.
+const NEED_SECCOMP: &[&str] = &["sandbox::", "keeps_errno", "without_sys"];
 
 fn riscv64_linux() -> Result<PathBuf> {
     let folder = work_folder("riscv64-linux")?;
@@ -46,9 +49,9 @@ fn riscv64_linux() -> Result<PathBuf> {
 
 /// Boots with the tests among `executables` in `/tests`, and the other one as `/init`.
 pub fn run(architecture: &str, executables: &[PathBuf]) -> Result<()> {
-    let (kernel, console) = match architecture {
-        "aarch64" => (ARM64_LINUX.into(), "ttyAMA0"),
-        _ => (riscv64_linux()?, "ttyS0"),
+    let (kernel, console, unsupported) = match architecture {
+        "aarch64" => (ARM64_LINUX.into(), "ttyAMA0", &[][..]),
+        _ => (riscv64_linux()?, "ttyS0", NEED_SECCOMP),
     };
     let files = work_folder(&format!("guest-{architecture}"))?;
     fs::remove_dir_all(&files)?;
@@ -74,7 +77,8 @@ pub fn run(architecture: &str, executables: &[PathBuf]) -> Result<()> {
     pack.arg("find . | cpio --quiet -o -H newc").current_dir(&files);
     pack.stdout(fs::File::create(&archive)?).run()?;
 
-    let skips = SKIPPED.map(|name| format!("--skip {name}")).join(" ");
+    let skips: String =
+        SKIPPED.iter().chain(unsupported).map(|name| format!("--skip {name} ")).collect();
     let mut qemu = Machine::named(architecture)?.qemu();
     qemu.words("-smp 2 -m 2048 -kernel").arg(kernel).arg("-initrd").arg(archive).arg("-append");
     qemu.arg(format!("console={console} quiet panic=-1 PROPTEST_CASES=24 -- --include-ignored --test-threads=1 --color=never {skips}"));
