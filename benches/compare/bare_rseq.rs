@@ -19,7 +19,10 @@ pub struct Block(*mut u8);
 
 impl Block {
     pub fn of_this_thread() -> Self {
-        assert!(__rseq_size > 0, "the benchmark needs the rseq registration of glibc 2.35 or later");
+        assert!(
+            __rseq_size > 0,
+            "the benchmark needs the rseq registration of glibc 2.35 or later"
+        );
         let thread: *mut u8;
         // SAFETY: `fs:0` holds the thread pointer.
         unsafe { asm!("mov {}, fs:[0]", out(reg) thread, options(nostack, readonly)) };

@@ -22,7 +22,10 @@ pub fn draw(table: &Table) -> String {
         format!(r#"<text x="{x:.0}" y="{y}" text-anchor="{anchor}">{words}</text>"#)
     };
     let bar = |x: f64, y: usize, width: f64, colour: &str| {
-        format!(r#"<rect x="{x:.0}" y="{y}" width="{width:.0}" height="{}" fill="{colour}"/>"#, BAR - 1)
+        format!(
+            r#"<rect x="{x:.0}" y="{y}" width="{width:.0}" height="{}" fill="{colour}"/>"#,
+            BAR - 1
+        )
     };
 
     line(format!(
@@ -30,7 +33,12 @@ pub fn draw(table: &Table) -> String {
         bottom + 24
     ));
     line(r#"<rect width="100%" height="100%" fill="white"/>"#.to_owned());
-    line(text(LEFT, 18, "start", "Time for one increment, as a multiple of a bare rseq add (log scale)"));
+    line(text(
+        LEFT,
+        18,
+        "start",
+        "Time for one increment, as a multiple of a bare rseq add (log scale)",
+    ));
     for (position, (threads, colour)) in THREADS.into_iter().zip(COLOURS).enumerate() {
         let left = LEFT + 100.0 * position as f64;
         line(bar(left, 29, 14.0, colour));

@@ -21,7 +21,9 @@ fn nanoseconds_each(count: usize, work: impl FnOnce()) -> f64 {
 }
 
 pub fn sums() {
-    println!("\n| Live threads | Areas | `sum()` | `thread_local` crate |\n| --: | --: | --: | --: |");
+    println!(
+        "\n| Live threads | Areas | `sum()` | `thread_local` crate |\n| --: | --: | --: | --: |"
+    );
     for threads in [1, 16, 1000] {
         let per_thread = ThreadLocal::<AtomicU64>::new();
         let barrier = Barrier::new(threads + 1);
@@ -36,7 +38,8 @@ pub fn sums() {
             }
             barrier.wait();
             let time = |sum: &dyn Fn() -> u64| {
-                let round = |_| nanoseconds_each(2000, || (0..2000).for_each(|_| _ = black_box(sum())));
+                let round =
+                    |_| nanoseconds_each(2000, || (0..2000).for_each(|_| _ = black_box(sum())));
                 median((0..31).map(round))
             };
             let ours = time(&|| EVENTS.sum());

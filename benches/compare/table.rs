@@ -60,7 +60,8 @@ impl<'a> Case<'a> {
             thread::sleep(ROUND);
             stop.store(true, Relaxed);
             let end = Instant::now();
-            let results: Vec<(Instant, u64)> = workers.into_iter().map(|w| w.join().unwrap()).collect();
+            let results: Vec<(Instant, u64)> =
+                workers.into_iter().map(|w| w.join().unwrap()).collect();
             let begin = results.iter().map(|&(begin, _)| begin).min().unwrap();
             (end - begin, results.iter().map(|&(_, batches)| batches).sum::<u64>())
         });
@@ -100,7 +101,10 @@ impl Table {
     }
 
     pub fn print(&self) {
-        println!("\n| {:44} |         1 thread |        2 threads |       16 threads |", self.title);
+        println!(
+            "\n| {:44} |         1 thread |        2 threads |       16 threads |",
+            self.title
+        );
         println!("| {:-<44} |{}", "", format!(" {:->16} |", ":").repeat(THREADS.len()));
         for (name, figures) in &self.rows {
             print!("| {name:44} |");

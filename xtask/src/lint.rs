@@ -40,9 +40,10 @@ fn clippy(subcommand: &str, target: &str, selection: &str, flags: &str) -> Resul
 
 pub fn check() -> Result<()> {
     setup::require("lint")?;
-    for workspace in ["", KERNEL, "--manifest-path tests/link/Cargo.toml"] {
-        command("cargo fmt --all --check").words(workspace).run()?;
-    }
+    // `cargo fmt` misses the modules that are declared inside `cfg_select!`. The UI cases keep their
+    // layout, which their expected lines depend on.
+    let files = command("git ls-files *.rs :!ui-tests/refused :!ui-tests/accepted").text()?;
+    command("rustfmt --check --edition 2024").args(files.lines()).run()?;
     command("cargo clippy --quiet --workspace --all-targets -- -D warnings").run()?;
     link::cargo("clippy --quiet --workspace --all-targets -- -D warnings")?.run()?;
     let mut doc = command(

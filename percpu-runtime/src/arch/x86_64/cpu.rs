@@ -84,7 +84,10 @@ pub(crate) unsafe fn unmask_interrupts() {
 ///
 /// See the contract.
 #[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Word>(route: Route, operands: Operands<W>) -> Option<W> {
+pub(crate) unsafe fn apply<O: Operation, W: Word>(
+    route: Route,
+    operands: Operands<W>,
+) -> Option<W> {
     let Route::Template { address } = route else { return None };
     macro_rules! emit {
         ($_form:ident: $text:expr, $($operand:tt)*) => {

@@ -156,7 +156,9 @@ pub(crate) fn load_settled(word: &'static AtomicIsize) -> isize {
     let address = word.as_ptr().expose_provenance();
     let value;
     // SAFETY: an aligned load from a static. The caller accepts a value of any age.
-    unsafe { asm!("mov {}, [{}]", lateout(reg) value, in(reg) address, options(nostack, nomem, pure)) };
+    unsafe {
+        asm!("mov {}, [{}]", lateout(reg) value, in(reg) address, options(nostack, nomem, pure))
+    };
     value
 }
 

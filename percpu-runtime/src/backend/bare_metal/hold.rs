@@ -107,5 +107,7 @@ pub(crate) unsafe fn set_flag(flag: &AtomicUsize) -> bool {
     // It takes one step, because `on_each_cpu` runs safe code as a handler. Between a load and a
     // store, that could set the flag and leak what it protects.
     // SAFETY: no other CPU writes the flag.
-    unsafe { arch::local::apply::<op::CompareSwap, usize>(flag, Operands { value: 1, expected: 0 }) == 0 }
+    unsafe {
+        arch::local::apply::<op::CompareSwap, usize>(flag, Operands { value: 1, expected: 0 }) == 0
+    }
 }

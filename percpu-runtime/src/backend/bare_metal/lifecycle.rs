@@ -68,7 +68,8 @@ pub(crate) unsafe fn start_cpu(index: usize) -> Result<Area, StartError> {
     if let Some(area) = state::started_area() {
         return Err(StartError::AlreadyStarted(area.index()));
     }
-    let area = memory::areas().find(|area| area.index() == index).ok_or(StartError::NoArea(index))?;
+    let area =
+        memory::areas().find(|area| area.index() == index).ok_or(StartError::NoArea(index))?;
     if state::of(area).is_online.swap(true, Ordering::AcqRel) {
         return Err(StartError::AlreadyStarted(index));
     }

@@ -17,7 +17,11 @@ pub(super) fn register(_: &Thread) -> Result<(), PortableCause> {
 ///
 /// There are no terms here.
 #[inline(always)]
-pub(super) unsafe fn apply<O: Operation, W: Word>(_: &Thread, _: Route, _: Operands<W>) -> Option<W> {
+pub(super) unsafe fn apply<O: Operation, W: Word>(
+    _: &Thread,
+    _: Route,
+    _: Operands<W>,
+) -> Option<W> {
     None
 }
 

@@ -20,7 +20,8 @@ impl Setting {
     }
 
     fn parse(value: &[u8]) -> Self {
-        let is = |word| str::from_utf8(value).is_ok_and(|text| text.trim().eq_ignore_ascii_case(word));
+        let is =
+            |word| str::from_utf8(value).is_ok_and(|text| text.trim().eq_ignore_ascii_case(word));
         if is("portable") {
             Self::Portable
         } else if is("") || is("auto") || is("rseq") {

@@ -6,8 +6,8 @@ use std::vec::Vec;
 
 use super::hold::Hold;
 use super::protocol::{Progress, Visit};
-use super::thread::{self, Thread};
 use super::startup;
+use super::thread::{self, Thread};
 use crate::backend::PATIENCE;
 use crate::memory::{self, Area};
 

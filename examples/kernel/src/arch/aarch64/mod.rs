@@ -5,8 +5,8 @@ use core::fmt::{self, Write};
 use core::ptr::{self, NonNull};
 use core::time::Duration;
 
-pub use aarch64_cpu::asm::wfi as wait_for_interrupt;
 use aarch64_cpu::asm::barrier;
+pub use aarch64_cpu::asm::wfi as wait_for_interrupt;
 use aarch64_cpu::registers::*;
 use arm_gic::gicv2::{GicV2, SgiTarget, SgiTargetListFilter};
 use arm_gic::{IntId, InterruptGroup};

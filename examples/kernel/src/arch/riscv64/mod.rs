@@ -7,8 +7,8 @@ use core::sync::atomic::{Ordering, fence};
 use core::time::Duration;
 
 pub use riscv::asm::wfi as wait_for_interrupt;
-use riscv::interrupt::supervisor::{self, Exception, Interrupt as Cause};
 use riscv::interrupt::Trap;
+use riscv::interrupt::supervisor::{self, Exception, Interrupt as Cause};
 use riscv::register::stvec::{self, Stvec, TrapMode};
 use riscv::register::{sepc, sie, sip, sscratch, time};
 use sbi_rt::{HartMask, NoReason, Shutdown};
@@ -76,7 +76,9 @@ pub fn send_ipi(hardware_id: u64) {
 pub fn power_on_cpu(hardware_id: u64) {
     fence(Ordering::SeqCst);
     // A CPU that has just left the library may not be off yet.
-    smp::wait_until(|| sbi_rt::hart_start(hardware_id as usize, _start as *const () as usize, 0).is_ok());
+    smp::wait_until(|| {
+        sbi_rt::hart_start(hardware_id as usize, _start as *const () as usize, 0).is_ok()
+    });
 }
 
 pub fn power_off_cpu() -> ! {

@@ -10,8 +10,8 @@ use uart_16550::Uart16550;
 use x2apic::lapic::{IpiAllShorthand, LocalApic, LocalApicBuilder};
 use x86_64::VirtAddr;
 use x86_64::instructions::interrupts::without_interrupts;
-pub use x86_64::instructions::{hlt as wait_for_interrupt, interrupts::disable as mask_interrupts};
 use x86_64::instructions::port::Port;
+pub use x86_64::instructions::{hlt as wait_for_interrupt, interrupts::disable as mask_interrupts};
 use x86_64::structures::idt::InterruptDescriptorTable;
 
 use crate::{Interrupt, smp};

@@ -15,7 +15,8 @@ pub(crate) fn allocate(layout: Layout) -> Option<NonNull<u8>> {
     let size = layout.size().checked_add(layout.align().saturating_sub(PAGE))?;
     let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
     // SAFETY: a new anonymous mapping disturbs nothing.
-    let mapping = keeping_errno(|| unsafe { libc::mmap(ptr::null_mut(), size, access, kind, -1, 0) });
+    let mapping =
+        keeping_errno(|| unsafe { libc::mmap(ptr::null_mut(), size, access, kind, -1, 0) });
     if mapping == libc::MAP_FAILED {
         return None;
     }
@@ -60,5 +61,7 @@ pub(in crate::backend::hosted) fn with_variable<R>(name: &CStr, f: impl FnOnce(&
 
 pub(super) fn write_stderr(bytes: &[u8]) {
     // SAFETY: the buffer is readable.
-    keeping_errno(|| unsafe { libc::write(libc::STDERR_FILENO, bytes.as_ptr().cast(), bytes.len()) });
+    keeping_errno(|| unsafe {
+        libc::write(libc::STDERR_FILENO, bytes.as_ptr().cast(), bytes.len())
+    });
 }

@@ -80,7 +80,8 @@ mod dynamic {
         // SAFETY: `getauxval` has no terms.
         let program = object_at(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
         let objects = object_at(on_load as *const c_void).zip(program);
-        let Some((this, _)) = objects.filter(|(this, program)| this.dli_fbase != program.dli_fbase) else {
+        let Some((this, _)) = objects.filter(|(this, program)| this.dli_fbase != program.dli_fbase)
+        else {
             return true;
         };
         let flags = libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
