@@ -61,55 +61,46 @@ extern crate alloc;
 #[cfg(any(test, not(bare_metal)))]
 extern crate std;
 
-// Each group uses only the groups before it.
-mod op;
+// The layers, from the bottom. Each uses only those before it.
 mod word;
 
-mod hooks;
 mod memory;
 
 mod arch;
 
 mod backend;
 
-mod bounds;
-#[cfg(has_heap)]
-mod boxed;
-mod cell;
-#[cfg(target_has_atomic = "64")]
-mod counter;
 mod cpu;
-mod each_cpu;
-mod field;
-mod guard;
-mod introspection;
-pub mod kernel;
-mod local;
-mod local_lock;
-mod local_ref;
-mod macros;
-mod per_cpu;
-pub mod storage;
-mod this_cpu;
 
-pub use backend::{Backend, PortableCause, backend, portable_cause};
-pub use bounds::{Sendable, Shareable};
-#[cfg(has_heap)]
-pub use boxed::{BoxError, IntoIter, IterMut, PerCpuBox};
-#[cfg(target_has_atomic = "64")]
-pub use counter::Counter;
-pub use cpu::{CpuId, Cpus, cpus, online_cpus};
-pub use each_cpu::{BusyCpus, on_each_cpu};
-pub use guard::{IrqGuard, PreemptGuard};
-pub use introspection::{LayoutTable, layout_table, variables};
-pub use local::Local;
-pub use local_lock::{LocalLock, LocalLockGuard};
-pub use local_ref::LocalRef;
-pub use macros::per_cpu;
+mod local;
+
+mod variable;
+
+mod tools;
+
+pub mod kernel;
+
+pub use backend::{Backend, PortableCause};
+pub use cpu::each::{BusyCpus, on_each_cpu};
+pub use cpu::id::{CpuId, Cpus, cpus, online_cpus};
+pub use cpu::irq_guard::IrqGuard;
+pub use cpu::preempt_guard::PreemptGuard;
+pub use local::handle::LocalRef;
+pub use local::lock::{LocalLock, LocalLockGuard};
+pub use local::word::Local;
 pub use memory::registry::Variable;
-pub use per_cpu::{Iter, PerCpu};
-pub use storage::Storage;
-pub use word::Word;
+#[cfg(target_has_atomic = "64")]
+pub use tools::counter::Counter;
+pub use tools::introspection::{LayoutTable, backend, layout_table, portable_cause, variables};
+pub use variable::bounds::{Sendable, Shareable};
+pub use variable::declaration::per_cpu;
+pub use variable::per_cpu::{Iter, PerCpu};
+#[cfg(has_heap)]
+pub use variable::per_cpu_box::{IntoIter, IterMut, PerCpuBox};
+#[cfg(has_heap)]
+pub use variable::storage::heap::BoxError;
+pub use variable::storage::{self, Storage};
+pub use word::types::Word;
 
 /// What the macros expand to. It is not part of the API, and any release may change it.
 #[doc(hidden)]
@@ -117,12 +108,12 @@ pub mod __private {
     pub use linkme::{self, distributed_slice};
     pub use percpu_runtime_macros::{declare, project};
 
-    #[cfg(target_has_atomic = "64")]
-    pub use crate::counter::Share;
-    pub use crate::field::FieldPath;
-    pub use crate::hooks::Hooks;
-    pub use crate::macros::{describe, new_lazy, new_static};
+    pub use crate::arch::hooks::Hooks;
     pub use crate::memory::registry::{Entry, PERCPU_VARIABLES};
+    #[cfg(target_has_atomic = "64")]
+    pub use crate::tools::counter::Share;
+    pub use crate::variable::declaration::{describe, new_lazy, new_static};
+    pub use crate::variable::field::FieldPath;
 }
 
 #[cfg(test)]

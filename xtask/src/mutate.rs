@@ -115,7 +115,7 @@ const MUTANTS: &[Mutant] = &[
     },
     Mutant {
         name: "racing first uses do not wait their turn",
-        file: "storage/boxed/mod.rs",
+        file: "variable/storage/heap/boxed.rs",
         right: "|_| place.filled().is_none()",
         wrong: "|_| true",
         caught_by: &["api boxes::racing"],

@@ -12,8 +12,8 @@ macro_rules! load_store_sequences {
         use core::sync::atomic::AtomicIsize;
 
         use $crate::arch::rseq_abi::Context;
-        use $crate::op::{Kind, Operands, Operation, Route};
-        use $crate::word::{Bits, Word};
+        use $crate::word::op::{Kind, Operands, Operation, Route};
+        use $crate::word::types::{Bits, Word};
 
         /// # Safety
         ///

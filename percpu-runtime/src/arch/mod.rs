@@ -1,4 +1,6 @@
-//! The instructions of each processor. Each folder spells the same three modules:
+//! All assembly. It uses `memory/` and `word/`.
+//!
+//! Each processor's folder spells the same three modules:
 //!
 //! | Module | Contract | Default |
 //! | --- | --- | --- |
@@ -8,6 +10,7 @@
 
 #[cfg(bare_metal)]
 pub(crate) mod cpu_words;
+pub(crate) mod hooks;
 #[cfg(has_rseq)]
 #[macro_use]
 pub(crate) mod rseq_abi;

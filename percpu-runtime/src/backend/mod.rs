@@ -1,4 +1,6 @@
-//! The one interface between the typed API and the machine. Each backend provides:
+//! Who owns an area. It uses `arch/` and below.
+//!
+//! This is the one interface between the typed API and the machine. Each backend provides:
 //!
 //! | Item | Contract |
 //! | --- | --- |
@@ -12,76 +14,20 @@
 //! | `heap` | Zeroed memory for run-time allocations, and a way to keep handlers out. |
 //! | `kernel` | What [`crate::kernel`] calls. |
 
-use core::fmt;
-use core::time::Duration;
-
+#[cfg(bare_metal)]
+mod bare_metal;
 mod cause;
+#[cfg(not(bare_metal))]
+mod hosted;
+mod kind;
+mod limits;
 mod start_error;
 
+#[cfg(bare_metal)]
+pub(crate) use bare_metal::*;
 pub use cause::PortableCause;
+#[cfg(not(bare_metal))]
+pub(crate) use hosted::*;
+pub use kind::Backend;
+pub use limits::MAX_CPUS;
 pub use start_error::StartError;
-
-cfg_select! {
-    bare_metal => {
-        mod bare_metal;
-        pub(crate) use bare_metal::*;
-    }
-    _ => {
-        mod hosted;
-        pub(crate) use hosted::*;
-    }
-}
-
-/// How long `on_each_cpu` waits for a CPU.
-const PATIENCE: Duration = Duration::from_secs(1);
-
-/// A kernel's CPU indices are below this. A later release may raise it.
-// `BusyCpus` has a bit for each, and this keeps it a small error by clippy's measure.
-pub const MAX_CPUS: usize = 960;
-
-/// The mechanism that gives a task a CPU's data to itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Backend {
-    /// Linux's restartable sequences: no atomic read-modify-write and no system call.
-    Rseq,
-    /// One compare-and-swap for each outermost guard, in any process.
-    Portable,
-    /// A base register and a preemption count, in a kernel.
-    BareMetal,
-}
-
-impl fmt::Display for Backend {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Rseq => "rseq",
-            Self::Portable => "portable",
-            Self::BareMetal => "bare metal",
-        })
-    }
-}
-
-/// The backend in use. A process chooses it once, on first use.
-///
-/// `PERCPU_BACKEND=portable` in the environment forces [`Backend::Portable`].
-///
-/// ```
-/// println!("per-CPU data runs on the {} backend", percpu_runtime::backend());
-/// ```
-pub fn backend() -> Backend {
-    kind()
-}
-
-/// Why the portable backend was chosen, if it was.
-///
-/// ```
-/// use percpu_runtime::{Backend, backend, portable_cause};
-///
-/// if let Some(cause) = portable_cause() {
-///     assert_eq!(backend(), Backend::Portable);
-///     eprintln!("per-CPU data takes the slower path: {cause}");
-/// }
-/// ```
-pub fn portable_cause() -> Option<PortableCause> {
-    why_portable()
-}

@@ -2,7 +2,7 @@
 
 use core::{error, fmt};
 
-use super::MAX_CPUS;
+use super::limits::MAX_CPUS;
 
 /// A refused step in a CPU's life. Nothing has changed, and any memory is still the caller's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

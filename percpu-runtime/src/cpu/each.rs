@@ -2,8 +2,9 @@
 
 use core::{error, fmt};
 
+use super::id::CpuId;
+use super::irq_guard::IrqGuard;
 use crate::backend::{self, CpuSet};
-use crate::{CpuId, IrqGuard};
 
 /// Runs `f` once for each CPU, as its owner, and waits for all of them.
 ///

@@ -1,7 +1,7 @@
 use core::fmt;
 use core::ops::Deref;
 
-use super::PreemptGuard;
+use super::preempt_guard::PreemptGuard;
 use crate::backend::Mask;
 
 /// A [`PreemptGuard`] that also keeps interrupts out, so that a `Cell` is safe to use.

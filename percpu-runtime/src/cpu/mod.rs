@@ -1,7 +1,6 @@
-//! The guards. Each is proof that its task owns one CPU's area, and each handle borrows one.
+//! Naming CPUs, and owning one. It uses `backend/` and the folders below that.
 
-mod irq;
-mod preempt;
-
-pub use irq::IrqGuard;
-pub use preempt::PreemptGuard;
+pub(crate) mod each;
+pub(crate) mod id;
+pub(crate) mod irq_guard;
+pub(crate) mod preempt_guard;

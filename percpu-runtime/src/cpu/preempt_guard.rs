@@ -1,6 +1,6 @@
 use core::fmt;
 
-use crate::CpuId;
+use super::id::CpuId;
 use crate::backend::Hold;
 use crate::memory::Area;
 

@@ -1,3 +1,5 @@
+// What a kernel calls and implements. It may use each other folder.
+
 //! For kernels: start-up, CPU hotplug, preemption and cross-CPU calls.
 //!
 //! A kernel implements [`Kernel`], gives each CPU an area, and calls [`start_cpu`] on each. From
@@ -42,9 +44,9 @@ use core::ptr::NonNull;
 
 pub use traits::{Architecture, Kernel, Preemption};
 
-use crate::CpuId;
 use crate::backend::kernel as backend;
 pub use crate::backend::{MAX_CPUS, StartError};
+use crate::cpu::id::CpuId;
 use crate::memory::template;
 
 /// The size and alignment of one CPU's area. The size is a multiple of the alignment.

@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use crate::hooks::Hooks;
+use crate::arch::hooks::Hooks;
 
 /// What only the kernel knows. Register the type with [`register_kernel!`](crate::register_kernel).
 ///

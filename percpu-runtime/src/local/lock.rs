@@ -6,7 +6,8 @@ use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicUsize, compiler_fence};
 
-use crate::{LocalRef, backend};
+use super::handle::LocalRef;
+use crate::backend;
 
 /// Gives the owner CPU a `&mut T`, with interrupts left on.
 ///

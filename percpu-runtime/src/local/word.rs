@@ -3,9 +3,10 @@
 use core::sync::atomic::Ordering;
 use core::{fmt, mem};
 
-use crate::op::{self, Operands, Operation};
-use crate::word::{Atomic, AtomicInteger, Bits, Word};
-use crate::{LocalRef, arch};
+use super::handle::LocalRef;
+use crate::arch;
+use crate::word::op::{self, Operands, Operation};
+use crate::word::types::{Atomic, AtomicInteger, Bits, Word};
 
 /// An integer that its own CPU changes, and any CPU reads: Linux's `local_t`.
 ///

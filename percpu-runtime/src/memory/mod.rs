@@ -1,4 +1,4 @@
-//! The template, and the areas that are copies of it. Both backends build on this.
+//! The template, and the areas that are copies of it. It uses `word/`.
 
 mod area;
 mod link_check;

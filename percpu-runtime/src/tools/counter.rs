@@ -8,9 +8,16 @@ use core::fmt;
 use core::sync::atomic::AtomicI64;
 use core::sync::atomic::Ordering::Relaxed;
 
+use crate::cpu::id::cpus;
+use crate::cpu::preempt_guard::PreemptGuard;
+use crate::local::handle::LocalRef;
+use crate::local::word::Local;
+use crate::variable::per_cpu::PerCpu;
 #[cfg(has_heap)]
-use crate::{BoxError, PerCpuBox};
-use crate::{Local, LocalRef, PerCpu, PreemptGuard, cpus, field, memory};
+use crate::variable::per_cpu_box::PerCpuBox;
+#[cfg(has_heap)]
+use crate::variable::storage::heap::BoxError;
+use crate::{field, memory};
 
 /// A count with cheap updates, a cheap approximate read and an exact sum.
 ///

@@ -1,8 +1,9 @@
-//! Listing the variables, and printing the layout.
+//! Listing the variables, printing the layout, and naming the backend.
 
 use core::fmt;
 
-use crate::Variable;
+use crate::backend::{self, Backend, PortableCause};
+use crate::memory::registry::Variable;
 use crate::memory::{registry, template};
 
 /// Each per-CPU static in the program, in no particular order.
@@ -58,4 +59,29 @@ impl fmt::Display for LayoutTable {
         let layout = template::extent().layout();
         write!(f, "{} bytes for each CPU, aligned to {}", layout.size(), layout.align())
     }
+}
+
+/// The backend in use. A process chooses it once, on first use.
+///
+/// `PERCPU_BACKEND=portable` in the environment forces [`Backend::Portable`].
+///
+/// ```
+/// println!("per-CPU data runs on the {} backend", percpu_runtime::backend());
+/// ```
+pub fn backend() -> Backend {
+    backend::kind()
+}
+
+/// Why the portable backend was chosen, if it was.
+///
+/// ```
+/// use percpu_runtime::{Backend, backend, portable_cause};
+///
+/// if let Some(cause) = portable_cause() {
+///     assert_eq!(backend(), Backend::Portable);
+///     eprintln!("per-CPU data takes the slower path: {cause}");
+/// }
+/// ```
+pub fn portable_cause() -> Option<PortableCause> {
+    backend::why_portable()
 }

@@ -2,7 +2,9 @@
 
 use core::cell::{Cell, RefCell};
 
-use crate::{PerCpu, Sendable, Storage};
+use super::bounds::Sendable;
+use super::per_cpu::PerCpu;
+use super::storage::Storage;
 
 /// As on a `thread_local!` key. Each method takes an [`IrqGuard`](crate::IrqGuard) of its own.
 ///

@@ -40,9 +40,9 @@
 #[doc(inline)]
 pub use percpu_runtime_macros::per_cpu;
 
-use crate::PerCpu;
+use super::per_cpu::PerCpu;
+use super::storage::{InTemplate, Lazy, Static};
 use crate::memory::registry::Variable;
-use crate::storage::{InTemplate, Lazy, Static};
 
 /// Declares several per-CPU statics, in the syntax of `thread_local!`.
 ///

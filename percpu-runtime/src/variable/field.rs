@@ -4,8 +4,9 @@ use core::marker::PhantomData;
 use core::ops::Deref;
 use core::ptr;
 
-use crate::storage::{Part, Storage, Whole};
-use crate::{LocalRef, PerCpu};
+use super::per_cpu::PerCpu;
+use super::storage::{Part, Storage, Whole};
+use crate::local::handle::LocalRef;
 
 /// Names a part of a per-CPU value: a field, a tuple field or an array element, to any depth.
 ///

@@ -5,9 +5,13 @@ use core::iter::FusedIterator;
 use core::marker::PhantomData;
 use core::panic::{RefUnwindSafe, UnwindSafe};
 
+use super::bounds::{Sendable, Shareable};
+use super::storage::{self, Static, Storage};
+use crate::cpu::id::{CpuId, Cpus, cpus};
+use crate::cpu::irq_guard::IrqGuard;
+use crate::cpu::preempt_guard::PreemptGuard;
+use crate::local::handle::LocalRef;
 use crate::memory::Area;
-use crate::storage::{self, Static, Storage};
-use crate::{CpuId, Cpus, IrqGuard, LocalRef, PreemptGuard, Sendable, Shareable, cpus};
 
 /// A value of which each CPU has its own copy.
 ///

@@ -4,9 +4,11 @@ use core::fmt;
 use core::iter::FusedIterator;
 use core::marker::PhantomData;
 
-use crate::storage::Boxed;
-pub use crate::storage::boxed::BoxError;
-use crate::{CpuId, Cpus, PerCpu, Sendable, cpus};
+use super::bounds::Sendable;
+use super::per_cpu::PerCpu;
+use super::storage::Boxed;
+use super::storage::heap::BoxError;
+use crate::cpu::id::{CpuId, Cpus, cpus};
 
 /// A per-CPU value that is made at run time: Linux's `alloc_percpu`.
 ///

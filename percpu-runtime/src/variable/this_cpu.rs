@@ -1,9 +1,12 @@
 //! Linux's `this_cpu_*` operations.
 
-use crate::op::{self, Operands, Operation};
-use crate::storage::{self, Storage};
-use crate::word::{Bits, Word};
-use crate::{Local, PerCpu, PreemptGuard, backend};
+use super::per_cpu::PerCpu;
+use super::storage::{self, Storage};
+use crate::backend;
+use crate::cpu::preempt_guard::PreemptGuard;
+use crate::local::word::Local;
+use crate::word::op::{self, Operands, Operation};
+use crate::word::types::{Bits, Word};
 
 macro_rules! example {
     ($code:literal) => {

@@ -3,7 +3,7 @@
 //! An operation is a type, so that each `match O::KIND` compiles to one arm even without
 //! optimisation.
 
-use crate::word::{Bits, Word};
+use super::types::{Bits, Word};
 
 /// What an operation does to the word at `place`, given [`Operands`].
 ///

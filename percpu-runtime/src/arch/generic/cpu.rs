@@ -4,7 +4,7 @@
 //! changes the mask or the count is a compiler barrier.
 
 pub(crate) use super::defaults::{apply, can_hold};
-use crate::hooks;
+use crate::arch::hooks;
 
 /// The base of a CPU that has been started.
 #[inline]

@@ -1,7 +1,7 @@
 //! The parts of a `cpu` module that only x86_64 does differently.
 
-use crate::op::{Operands, Operation, Route};
-use crate::word::Word;
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::Word;
 
 /// Whether the base register can hold `base`.
 pub(crate) fn can_hold(_base: *mut u8) -> bool {

@@ -5,8 +5,8 @@
 
 use core::sync::atomic::Ordering::{Relaxed, Release};
 
-use crate::op::{Kind, Operands, Operation};
-use crate::word::{Atomic, AtomicInteger, Bits, Word};
+use crate::word::op::{Kind, Operands, Operation};
+use crate::word::types::{Atomic, AtomicInteger, Bits, Word};
 
 /// Applies `O` to `place`.
 ///

@@ -4,8 +4,8 @@ use core::arch::asm;
 use core::mem::offset_of;
 
 use crate::arch::cpu_words::{CPU_WORDS, CpuWords};
-use crate::op::{Operands, Operation, Route};
-use crate::word::{Bits, Word};
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::{Bits, Word};
 
 const IA32_GS_BASE: u32 = 0xc000_0101;
 const CR4_LA57: u64 = 1 << 12;

@@ -21,7 +21,7 @@ macro_rules! instruction {
         @ $O:ty, $value:ident, $expected:ident, $emit:ident, $place:literal, $retry:literal,
         $size:literal, $v:literal, $rax:literal
     ) => {{
-        use $crate::op::Kind;
+        use $crate::word::op::Kind;
 
         let mut found: u64 = 0;
         match <$O>::KIND {

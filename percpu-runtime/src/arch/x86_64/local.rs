@@ -2,8 +2,8 @@
 
 use core::arch::asm;
 
-use crate::op::{Add, Operands, Operation};
-use crate::word::{Atomic, Bits, Word};
+use crate::word::op::{Add, Operands, Operation};
+use crate::word::types::{Atomic, Bits, Word};
 
 /// Applies `O` to `place`.
 ///

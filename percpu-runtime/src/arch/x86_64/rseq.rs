@@ -5,8 +5,8 @@ use core::ptr::NonNull;
 use core::sync::atomic::AtomicIsize;
 
 use crate::arch::rseq_abi::Context;
-use crate::op::{Operands, Operation, Route};
-use crate::word::{Bits, Word};
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::{Bits, Word};
 
 pub(crate) const SIGNATURE: u32 = 0x5305_3053;
 

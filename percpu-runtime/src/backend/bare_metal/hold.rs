@@ -7,8 +7,8 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::{preempt, state};
 use crate::arch::{self, cpu};
 use crate::memory::Area;
-use crate::op::{self, Operands, Operation, Route};
-use crate::word::{Atomic, Word};
+use crate::word::op::{self, Operands, Operation, Route};
+use crate::word::types::{Atomic, Word};
 
 /// One unit of the preemption count.
 pub(crate) struct Hold(PhantomData<*mut ()>);

@@ -11,8 +11,8 @@ use core::sync::atomic::{AtomicUsize, fence};
 
 use super::hold::Hold;
 use super::state::{self, is_online};
-use crate::backend::{MAX_CPUS, PATIENCE};
-use crate::hooks;
+use crate::arch::hooks;
+use crate::backend::limits::{MAX_CPUS, PATIENCE};
 use crate::memory::{self, Area};
 
 #[derive(Clone, PartialEq, Eq)]

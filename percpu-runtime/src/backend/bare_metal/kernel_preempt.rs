@@ -2,7 +2,7 @@
 
 use core::sync::atomic::{Ordering, compiler_fence};
 
-use crate::hooks;
+use crate::arch::hooks;
 
 #[inline]
 pub(super) fn disable() {

@@ -6,7 +6,8 @@ use core::sync::atomic::{Ordering, fence};
 use super::{ipi, preempt, state};
 use crate::arch::cpu;
 use crate::arch::cpu_words::CPU_WORDS;
-use crate::backend::{MAX_CPUS, StartError};
+use crate::backend::limits::MAX_CPUS;
+use crate::backend::start_error::StartError;
 use crate::memory::{self, Area, template};
 
 /// Adds one area for each hardware id, numbered from `first`. All checks come before any change.

@@ -6,13 +6,8 @@ mod ipi;
 mod lifecycle;
 mod state;
 
-cfg_select! {
-    kernel_preempt => {
-        mod kernel_preempt;
-        use kernel_preempt as preempt;
-    }
-    _ => { mod preempt; }
-}
+#[cfg_attr(kernel_preempt, path = "kernel_preempt.rs")]
+mod preempt;
 
 #[cfg(has_heap)]
 pub(crate) mod heap;
@@ -21,7 +16,8 @@ pub(crate) use hold::{Hold, Mask, set_flag, this_cpu};
 pub(crate) use ipi::{CpuSet, on_each_cpu};
 pub(crate) use state::is_online;
 
-use super::{Backend, PortableCause};
+use super::cause::PortableCause;
+use super::kind::Backend;
 
 pub(crate) mod kernel {
     pub(crate) use super::ipi::handle_ipi;

@@ -7,7 +7,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use super::state::{debug_assert_started, masked};
 use crate::arch::cpu;
 use crate::arch::cpu_words::{self, CpuWords, NOTHING_PENDING};
-use crate::hooks;
+use crate::arch::hooks;
 
 #[inline(always)]
 pub(super) fn disable() {

@@ -9,8 +9,8 @@ use super::thread::{self, Thread};
 use super::{rseq, startup};
 use crate::arch;
 use crate::memory::Area;
-use crate::op::{Operands, Operation, Route};
-use crate::word::{Atomic, Word};
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::{Atomic, Word};
 
 /// One of the guards that an area's claim counts.
 pub(crate) struct Hold {

@@ -3,7 +3,7 @@
 use core::ptr::NonNull;
 
 use super::thread::{self, Thread};
-use crate::backend::StartError;
+use crate::backend::start_error::StartError;
 use crate::memory::Area;
 
 /// # Safety

@@ -1,11 +1,11 @@
 //! Stands in for `rseq` on targets without sequences. Each one misses, and each area is claimed atomically.
 
 use super::thread::Thread;
-use crate::backend::PortableCause;
+use crate::backend::cause::PortableCause;
 use crate::backend::cause::Reason;
 use crate::memory::Area;
-use crate::op::{Operands, Operation, Route};
-use crate::word::Word;
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::Word;
 
 pub(super) use register as probe;
 

@@ -9,8 +9,9 @@ use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering};
 use super::setting::{self, Setting};
 use super::thread::{self, Thread};
 use super::{areas, os, rseq};
+use crate::backend::cause::PortableCause;
 use crate::backend::cause::Reason;
-use crate::backend::{Backend, PortableCause};
+use crate::backend::kind::Backend;
 
 static STARTED: AtomicBool = AtomicBool::new(false);
 

@@ -8,7 +8,7 @@ use super::hold::Hold;
 use super::protocol::{Progress, Visit};
 use super::startup;
 use super::thread::{self, Thread};
-use crate::backend::PATIENCE;
+use crate::backend::limits::PATIENCE;
 use crate::memory::{self, Area};
 
 const FIRST_NAP: Duration = Duration::from_micros(20);

@@ -1,8 +1,8 @@
 use core::cell::UnsafeCell;
 
-use super::{InTemplate, Storage, Whole, debug_as_name};
+use super::traits::{InTemplate, Storage, Whole, debug_as_name};
 use crate::memory::Area;
-use crate::op::Route;
+use crate::word::op::Route;
 
 /// The storage of a plain static: each area starts with a copy of the initial value.
 ///

@@ -4,10 +4,11 @@ use core::ptr;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicU32, AtomicUsize};
 
-use super::{InTemplate, Storage, Whole, debug_as_name};
+use super::traits::{InTemplate, Storage, Whole, debug_as_name};
+use crate::backend;
+use crate::cpu::irq_guard::IrqGuard;
 use crate::memory::{self, Area};
-use crate::op::Route;
-use crate::{IrqGuard, backend};
+use crate::word::op::Route;
 
 const EMPTY: usize = 0;
 const READY: usize = 1;

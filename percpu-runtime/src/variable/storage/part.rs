@@ -1,4 +1,4 @@
-use super::{Split, Storage, Whole, debug_as_name};
+use super::traits::{Split, Storage, Whole, debug_as_name};
 
 /// The storage of what [`field!`](crate::field) names: a part of a value that is kept in `S`.
 ///

@@ -1,6 +1,6 @@
 //! Aborts the sequences in flight on another CPU.
 
-use crate::backend::PortableCause;
+use crate::backend::cause::PortableCause;
 use crate::backend::cause::Reason;
 use crate::backend::hosted::os::{self, CpuMask};
 

@@ -15,11 +15,11 @@ use super::areas;
 use super::thread::Thread;
 use crate::arch;
 use crate::arch::rseq_abi::{Block, Context};
-use crate::backend::PortableCause;
+use crate::backend::cause::PortableCause;
 use crate::backend::cause::Reason;
 use crate::memory::Area;
-use crate::op::{Operands, Operation, Route};
-use crate::word::Word;
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::Word;
 
 /// Finds out whether this process can use the rseq backend.
 pub(super) fn probe(thread: &Thread) -> Result<(), PortableCause> {

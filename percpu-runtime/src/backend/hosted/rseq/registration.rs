@@ -7,7 +7,7 @@ use core::sync::atomic::{AtomicU32, Ordering};
 use super::block;
 use crate::arch::rseq::SIGNATURE;
 use crate::arch::rseq_abi::Block;
-use crate::backend::PortableCause;
+use crate::backend::cause::PortableCause;
 use crate::backend::cause::Reason;
 use crate::backend::hosted::os;
 use crate::backend::hosted::thread::Thread;

@@ -1,30 +1,18 @@
-//! Run-time allocation.
-//!
-//! A box is a slot: one position in a series of blocks of doubling size. Each area has its own
-//! blocks, allocated as it first needs them, so nothing is reserved in advance and the values of
-//! many boxes pack together. An area that arrives late cannot run initialisers as it is made, for
-//! that may be in a signal handler or an allocator. Its copy is filled on first use.
-
-mod block;
-mod error;
-mod ledger;
-mod lock;
-mod slot;
+//! The storage of a box.
 
 use alloc::alloc::{alloc, handle_alloc_error};
 use alloc::boxed::Box;
 use core::alloc::Layout;
 use core::marker::PhantomData;
 
-pub use error::BoxError;
-
-use self::lock::Lock;
-use self::slot::Slot;
-use super::{Storage, Whole, debug_as_name};
+use super::error::BoxError;
+use super::lock::Lock;
+use super::slot::{self, Slot};
 use crate::backend::heap;
+use crate::cpu::id::{CpuId, cpus};
 use crate::memory::{self, Area, Areas};
-use crate::op::Route;
-use crate::{CpuId, cpus};
+use crate::variable::storage::traits::{Storage, Whole, debug_as_name};
+use crate::word::op::Route;
 
 /// The storage of a [`PerCpuBox`](crate::PerCpuBox).
 pub struct Boxed<T> {

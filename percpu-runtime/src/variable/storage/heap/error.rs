@@ -1,6 +1,6 @@
 use core::{error, fmt};
 
-use super::block::{MAX_ALIGN, MAX_SIZE};
+use super::sizes::{MAX_ALIGN, MAX_SIZE};
 
 /// Why a [`PerCpuBox`](crate::PerCpuBox) could not be made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

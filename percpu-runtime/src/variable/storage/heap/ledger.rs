@@ -8,10 +8,11 @@ use core::ptr;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
-use super::BoxError;
-use super::block::{self, CLASSES, Class};
+use super::block;
+use super::error::BoxError;
 use super::lock::Lock;
-use crate::IrqGuard;
+use super::sizes::{self, CLASSES, Class};
+use crate::cpu::irq_guard::IrqGuard;
 use crate::memory::BLOCKS;
 
 static LOCK: Lock = Lock::new();
@@ -86,9 +87,9 @@ fn push(position: Position, class: Class) {
 /// The error names a block that has to be allocated first, if there is one with room.
 fn carve(class: Class) -> Result<Position, Option<usize>> {
     for block in 0..BLOCKS {
-        let mut top = TOP[block].load(Relaxed).max(block::first_slot(block));
+        let mut top = TOP[block].load(Relaxed).max(sizes::first_slot(block));
         let offset = top.next_multiple_of(class.align());
-        if offset + class.size > block::size(block) {
+        if offset + class.size > sizes::size(block) {
             continue;
         }
         if OWN_BLOCKS[block].load(Acquire).is_null() {

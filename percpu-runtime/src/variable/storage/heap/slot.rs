@@ -2,11 +2,12 @@ use core::alloc::Layout;
 use core::sync::atomic::AtomicBool;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::BoxError;
-use super::block::{self, Class, GRANULE, MAX_ALIGN, MAX_SIZE};
+use super::block;
+use super::error::BoxError;
 use super::ledger::{self, Position};
+use super::sizes::{self, Class, GRANULE, MAX_ALIGN, MAX_SIZE};
 use crate::memory::{self, Area};
-use crate::op::Route;
+use crate::word::op::Route;
 
 /// One position in the blocks of all areas. Each area's copy is empty or filled.
 ///
@@ -87,7 +88,7 @@ impl Slot {
     }
 
     pub(super) fn block_layout(&self) -> Layout {
-        block::layout(self.block.into())
+        sizes::layout(self.block.into())
     }
 
     #[inline(always)]
