@@ -81,7 +81,7 @@ mod tools;
 pub mod kernel;
 
 pub use backend::{Backend, PortableCause};
-pub use cpu::each::{BusyCpus, on_each_cpu};
+pub use cpu::each::{BusyCpus, on_each_cpu, on_each_cpu_within};
 pub use cpu::id::{CpuId, Cpus, cpus, online_cpus};
 pub use cpu::irq_guard::IrqGuard;
 pub use cpu::preempt_guard::PreemptGuard;
@@ -100,7 +100,7 @@ pub use variable::per_cpu_box::{IntoIter, IterMut, PerCpuBox};
 #[cfg(has_heap)]
 pub use variable::storage::heap::BoxError;
 pub use variable::storage::{self, Storage};
-pub use word::types::Word;
+pub use word::types::{Number, Scalar, Word};
 
 /// What the macros expand to. It is not part of the API, and any release may change it.
 #[doc(hidden)]

@@ -1,6 +1,6 @@
 //! The per-CPU words that the bare-metal assembly names.
 
-use core::sync::atomic::{AtomicPtr, AtomicUsize};
+use crate::word::atomic::{AtomicPtr, AtomicUsize};
 
 use crate::memory::runtime_variable;
 
@@ -43,7 +43,7 @@ pub(crate) unsafe fn current() -> &'static CpuWords {
 #[cfg(all(not(kernel_preempt), any(kernel_arch, not(target_arch = "x86_64"))))]
 #[inline(always)]
 pub(crate) unsafe fn lower_atomically() -> bool {
-    use core::sync::atomic::{Ordering, compiler_fence};
+    use crate::word::atomic::{Ordering, compiler_fence};
 
     compiler_fence(Ordering::SeqCst);
     // SAFETY: `raise` needed a started CPU.

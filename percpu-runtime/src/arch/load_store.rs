@@ -9,17 +9,17 @@
 macro_rules! load_store_sequences {
     () => {
         use core::ptr::NonNull;
-        use core::sync::atomic::AtomicIsize;
+        use crate::word::atomic::AtomicIsize;
 
         use $crate::arch::rseq_abi::Context;
         use $crate::word::op::{Kind, Operands, Operation, Route};
-        use $crate::word::types::{Bits, Word};
+        use $crate::word::types::{Bits, Scalar};
 
         /// # Safety
         ///
         /// `context` is as its fields say, and `route` leads to a `Local<W>`.
         #[inline(always)]
-        pub(crate) unsafe fn apply<O: Operation, W: Word>(
+        pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
             context: Context,
             route: Route,
             operands: Operands<W>,
@@ -30,7 +30,8 @@ macro_rules! load_store_sequences {
                 4 => load_store_sequences!(@width 4, O, context, route, operands),
                 _ => load_store_sequences!(@width 8, O, context, route, operands),
             };
-            found.map(W::truncate)
+            // SAFETY: it is what the word held.
+            found.map(|found| unsafe { W::narrow(found) })
         }
 
         /// # Safety
@@ -79,6 +80,7 @@ macro_rules! load_store_sequences {
             Kind::Sub | Kind::Dec => update!(sub),
             Kind::And => update!(and),
             Kind::Or => update!(or),
+            Kind::Xor => update!(xor),
             Kind::CompareSwap => load_store_sequences!(
                 @route $context, $route,
                 [step!(load $width), step!(finish_if_unexpected), step!(replace), step!(store $width)],

@@ -25,7 +25,7 @@
 //!   stretches `nomem` on purpose: the word is set once, before `main`, and the compiler's
 //!   only freedom is which of two right values it uses.
 
-use core::sync::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
+use crate::word::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
 
 /// The kernel's `struct rseq`, at its original size.
 #[repr(C, align(32))]

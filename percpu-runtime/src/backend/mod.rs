@@ -17,6 +17,7 @@
 #[cfg(bare_metal)]
 mod bare_metal;
 mod cause;
+mod copies;
 #[cfg(not(bare_metal))]
 mod hosted;
 mod kind;
@@ -26,6 +27,7 @@ mod start_error;
 #[cfg(bare_metal)]
 pub(crate) use bare_metal::*;
 pub use cause::PortableCause;
+pub(crate) use copies::Copies;
 #[cfg(not(bare_metal))]
 pub(crate) use hosted::*;
 pub use kind::Backend;

@@ -1,5 +1,6 @@
 //! Running a function as the owner of each CPU.
 
+use core::time::Duration;
 use core::{error, fmt};
 
 use super::id::CpuId;
@@ -35,7 +36,29 @@ use crate::backend::{self, CpuSet};
 /// ```
 #[doc(alias = "smp_call_function")]
 pub fn on_each_cpu(f: impl Fn(&IrqGuard) + Sync) -> Result<(), BusyCpus> {
-    let missed = backend::on_each_cpu(&|| IrqGuard::scope(&f));
+    visit(f, None)
+}
+
+/// As [`on_each_cpu`], but it waits for busy CPUs only as long as `limit`, whatever keeps them.
+///
+/// # Errors
+///
+/// The error names the CPUs on which `f` did not run.
+///
+/// ```
+/// use core::time::Duration;
+/// use percpu_runtime::on_each_cpu_within;
+///
+/// if let Err(busy) = on_each_cpu_within(Duration::from_millis(50), |_| ()) {
+///     eprintln!("skipped for now: {busy}");
+/// }
+/// ```
+pub fn on_each_cpu_within(limit: Duration, f: impl Fn(&IrqGuard) + Sync) -> Result<(), BusyCpus> {
+    visit(f, Some(limit))
+}
+
+fn visit(f: impl Fn(&IrqGuard) + Sync, limit: Option<Duration>) -> Result<(), BusyCpus> {
+    let missed = backend::on_each_cpu(&|| IrqGuard::scope(&f), limit);
     if missed.iter().next().is_none() { Ok(()) } else { Err(BusyCpus(missed)) }
 }
 

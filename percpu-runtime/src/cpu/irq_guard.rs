@@ -36,7 +36,24 @@ impl IrqGuard {
     #[expect(clippy::new_without_default, reason = "taking a guard is an act, not a default value")]
     #[inline]
     pub fn new() -> Self {
-        let guard = PreemptGuard::new();
+        Self::masking(PreemptGuard::new())
+    }
+
+    /// As [`new`](Self::new), but gives `None` where [`PreemptGuard::try_new`] does.
+    ///
+    /// ```
+    /// if let Some(guard) = percpu_runtime::IrqGuard::try_new() {
+    ///     println!("running as CPU {}", guard.cpu());
+    /// }
+    /// ```
+    #[must_use = "the guard protects nothing once it is dropped; bind it to a name"]
+    #[inline]
+    pub fn try_new() -> Option<Self> {
+        PreemptGuard::try_new().map(Self::masking)
+    }
+
+    #[inline]
+    fn masking(guard: PreemptGuard) -> Self {
         // SAFETY: fields drop in the order of their declaration.
         Self { _mask: unsafe { Mask::new(&guard.hold) }, guard }
     }

@@ -7,7 +7,13 @@ use crate::memory::Area;
 /// While one lives, no other task uses this CPU's data. Interrupt, NMI and signal handlers may.
 ///
 /// Guards nest, and nested guards share one CPU. They may drop in any order. Taking one never
-/// blocks. A guard cannot leave its thread, so a `Send` future cannot hold one across `.await`.
+/// blocks.
+///
+/// A guard belongs to its thread, not to a task that the thread runs. The compiler keeps one out of
+/// a future that must be `Send`. Any other future can hold one across `.await`: that is sound, but
+/// the thread's other tasks then share the guard's CPU, and `on_each_cpu` waits for it. A stackful
+/// coroutine that can move between threads must hold none across a yield, as for any type that is
+/// not `Send`.
 ///
 /// In a process, the thread may sleep or move while it holds a guard, and keeps its area. Other
 /// threads then use spares, which take memory. Forgetting a guard is sound, but its area stays
@@ -37,6 +43,24 @@ impl PreemptGuard {
     #[inline(always)]
     pub fn new() -> Self {
         Self { hold: Hold::new() }
+    }
+
+    /// Takes a guard, unless that needs a new area. In a kernel it always does take one.
+    ///
+    /// In a process it gives `None` if other threads hold this CPU's area and all its spares. A
+    /// cache can then go to its shared pool, and its memory stays bounded by the CPUs. The first
+    /// use of the library still makes the areas of the online CPUs.
+    ///
+    /// ```
+    /// use percpu_runtime::PreemptGuard;
+    ///
+    /// let outer = PreemptGuard::new();
+    /// assert_eq!(PreemptGuard::try_new().map(|inner| inner.cpu()), Some(outer.cpu()));
+    /// ```
+    #[must_use = "the guard protects nothing once it is dropped; bind it to a name"]
+    #[inline(always)]
+    pub fn try_new() -> Option<Self> {
+        Hold::try_new().map(|hold| Self { hold })
     }
 
     /// Runs `f` inside a guard.

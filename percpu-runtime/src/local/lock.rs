@@ -1,10 +1,10 @@
 //! Mutable access for the owner CPU, with interrupts left on.
 
+use crate::word::atomic::Ordering::{Relaxed, SeqCst};
+use crate::word::atomic::{AtomicUsize, compiler_fence};
 use core::cell::UnsafeCell;
 use core::fmt;
 use core::ops::{Deref, DerefMut};
-use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicUsize, compiler_fence};
 
 use super::handle::LocalRef;
 use crate::backend;

@@ -1,14 +1,14 @@
 //! Linux's `local_t`.
 
-use core::sync::atomic::Ordering;
+use crate::word::atomic::Ordering;
 use core::{fmt, mem};
 
 use super::handle::LocalRef;
 use crate::arch;
 use crate::word::op::{self, Operands, Operation};
-use crate::word::types::{Atomic, AtomicInteger, Bits, Word};
+use crate::word::types::{Atomic, AtomicScalar, Bits, Number, Scalar, Word};
 
-/// An integer that its own CPU changes, and any CPU reads: Linux's `local_t`.
+/// A number, a flag or a pointer that its own CPU changes, and any CPU reads: Linux's `local_t`.
 ///
 /// A change is atomic against its own CPU, interrupt, NMI and signal handlers included. It needs no
 /// bus lock and no barrier. Arithmetic wraps.
@@ -29,16 +29,16 @@ use crate::word::types::{Atomic, AtomicInteger, Bits, Word};
 /// ```
 #[doc(alias = "local_t", alias = "local64_t")]
 #[repr(transparent)]
-pub struct Local<W: Word = isize> {
+pub struct Local<W: Scalar = isize> {
     pub(crate) word: Atomic<W>,
 }
 
-impl<W: Word> Local<W> {
+impl<W: Scalar> Local<W> {
     /// Makes one that holds `value`.
     #[doc(alias = "LOCAL_INIT")]
     #[inline]
     pub const fn new(value: W) -> Self {
-        // SAFETY: an atomic integer has the size and the bit patterns of its integer.
+        // SAFETY: an atomic type has the size and the bit patterns of its scalar.
         Self { word: unsafe { mem::transmute_copy(&value) } }
     }
 
@@ -67,19 +67,19 @@ impl<W: Word> Local<W> {
     }
 }
 
-impl<W: Word> Default for Local<W> {
+impl<W: Scalar> Default for Local<W> {
     fn default() -> Self {
-        Self::new(W::default())
+        Self::new(W::zero())
     }
 }
 
-impl<W: Word> From<W> for Local<W> {
+impl<W: Scalar> From<W> for Local<W> {
     fn from(value: W) -> Self {
         Self::new(value)
     }
 }
 
-impl<W: Word> fmt::Debug for Local<W> {
+impl<W: Scalar> fmt::Debug for Local<W> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Debug::fmt(&self.read(), f)
     }
@@ -100,7 +100,7 @@ macro_rules! example {
 }
 
 /// The owner's operations on a [`Local`]. Each gives the result of Linux's function of that name.
-impl<W: Word> LocalRef<'_, Local<W>> {
+impl<W: Scalar> LocalRef<'_, Local<W>> {
     /// Stores `value`.
     #[doc = example!("n.set(9); assert_eq!(n.read(), 9);")]
     #[doc(alias = "local_set")]
@@ -109,12 +109,74 @@ impl<W: Word> LocalRef<'_, Local<W>> {
         self.apply::<op::Write>(Operands::of(value));
     }
 
+    /// Stores `value`, and returns the old value.
+    #[doc = example!("assert_eq!((n.xchg(9), n.read()), (5, 9));")]
+    #[doc(alias = "local_xchg")]
+    #[inline]
+    pub fn xchg(self, value: W) -> W {
+        self.apply::<op::Swap>(Operands::of(value))
+    }
+
+    /// Stores `new` if the value is `old`. Returns the value that it found, which equals `old` on
+    /// success.
+    #[doc = example!("assert_eq!((n.cmpxchg(5, 9), n.cmpxchg(5, 1), n.read()), (5, 9, 9));")]
+    #[doc(alias = "local_cmpxchg")]
+    #[inline]
+    pub fn cmpxchg(self, old: W, new: W) -> W {
+        self.apply::<op::CompareSwap>(Operands { value: new, expected: old })
+    }
+
+    /// Stores `new` if the value is `*old`, and tells whether it did. If not, `*old` becomes the
+    /// value that it found.
+    #[doc = example!("let mut old = 0; assert!(!n.try_cmpxchg(&mut old, 9)); assert_eq!(old, 5);")]
+    #[doc(alias = "local_try_cmpxchg")]
+    #[inline]
+    pub fn try_cmpxchg(self, old: &mut W, new: W) -> bool {
+        let found = self.cmpxchg(*old, new);
+        mem::replace(old, found).bits() == found.bits()
+    }
+
+    /// Replaces the value with `f` of it, and returns the old value. If a handler changes the value
+    /// meanwhile, `f` runs again.
+    #[doc = example!("assert_eq!((n.update(|old| old.max(9)), n.read()), (5, 9));")]
+    #[inline]
+    pub fn update(self, mut f: impl FnMut(W) -> W) -> W {
+        let mut old = self.read();
+        loop {
+            let new = f(old);
+            if self.try_cmpxchg(&mut old, new) {
+                return old;
+            }
+        }
+    }
+
+    /// Stores `value`. A CPU that sees it through [`read_acquire`](Local::read_acquire) also sees
+    /// all that the caller wrote before.
+    #[doc = example!("n.set_release(9); assert_eq!(n.read_acquire(), 9);")]
+    #[inline]
+    pub fn set_release(self, value: W) {
+        self.value.word.store(value, Ordering::Release);
+    }
+
+    #[inline(always)]
+    pub(crate) fn apply<O: Operation>(self, operands: Operands<W>) -> W {
+        // SAFETY: only the owner writes, and a `LocalRef` proves that this is the owner.
+        unsafe { arch::local::apply::<O, W>(&self.value.word, operands) }
+    }
+}
+
+/// The owner's operations on a number.
+impl<W: Number> LocalRef<'_, Local<W>> {
     /// Adds `value`.
     #[doc = example!("n.add(2); assert_eq!(n.read(), 7);")]
     #[doc(alias = "local_add")]
     #[inline]
     pub fn add(self, value: W) {
-        self.apply::<op::Add>(Operands::of(value));
+        if W::IS_FLOAT {
+            self.update(|old| old.plus(value));
+        } else {
+            self.apply::<op::Add>(Operands::of(value));
+        }
     }
 
     /// Subtracts `value`.
@@ -122,15 +184,22 @@ impl<W: Word> LocalRef<'_, Local<W>> {
     #[doc(alias = "local_sub")]
     #[inline]
     pub fn sub(self, value: W) {
-        self.apply::<op::Sub>(Operands::of(value));
+        if W::IS_FLOAT {
+            self.add(value.negated());
+        } else {
+            self.apply::<op::Sub>(Operands::of(value));
+        }
     }
+}
 
+/// The owner's operations on an integer.
+impl<W: Word> LocalRef<'_, Local<W>> {
     /// Adds one.
     #[doc = example!("n.inc(); assert_eq!(n.read(), 6);")]
     #[doc(alias = "local_inc")]
     #[inline]
     pub fn inc(self) {
-        self.apply::<op::Inc>(Operands::one());
+        self.apply::<op::Inc>(Operands::of(W::one()));
     }
 
     /// Subtracts one.
@@ -138,7 +207,7 @@ impl<W: Word> LocalRef<'_, Local<W>> {
     #[doc(alias = "local_dec")]
     #[inline]
     pub fn dec(self) {
-        self.apply::<op::Dec>(Operands::one());
+        self.apply::<op::Dec>(Operands::of(W::one()));
     }
 
     /// Clears the bits that are clear in `mask`.
@@ -153,6 +222,13 @@ impl<W: Word> LocalRef<'_, Local<W>> {
     #[inline]
     pub fn or(self, mask: W) {
         self.apply::<op::Or>(Operands::of(mask));
+    }
+
+    /// Flips the bits that are set in `mask`.
+    #[doc = example!("n.xor(0b110); assert_eq!(n.read(), 0b011);")]
+    #[inline]
+    pub fn xor(self, mask: W) {
+        self.apply::<op::Xor>(Operands::of(mask));
     }
 
     /// Adds `value`, and returns the new value.
@@ -176,7 +252,7 @@ impl<W: Word> LocalRef<'_, Local<W>> {
     #[doc(alias = "local_inc_return")]
     #[inline]
     pub fn inc_return(self) -> W {
-        self.add_return(W::truncate(1))
+        self.add_return(W::one())
     }
 
     /// Subtracts one, and returns the new value.
@@ -184,7 +260,7 @@ impl<W: Word> LocalRef<'_, Local<W>> {
     #[doc(alias = "local_dec_return")]
     #[inline]
     pub fn dec_return(self) -> W {
-        self.sub_return(W::truncate(1))
+        self.sub_return(W::one())
     }
 
     /// Subtracts `value`, and tells whether the new value is zero.
@@ -220,33 +296,6 @@ impl<W: Word> LocalRef<'_, Local<W>> {
         self.add_return(value).has_sign_bit()
     }
 
-    /// Stores `value`, and returns the old value.
-    #[doc = example!("assert_eq!((n.xchg(9), n.read()), (5, 9));")]
-    #[doc(alias = "local_xchg")]
-    #[inline]
-    pub fn xchg(self, value: W) -> W {
-        self.apply::<op::Swap>(Operands::of(value))
-    }
-
-    /// Stores `new` if the value is `old`. Returns the value that it found, which equals `old` on
-    /// success.
-    #[doc = example!("assert_eq!((n.cmpxchg(5, 9), n.cmpxchg(5, 1), n.read()), (5, 9, 9));")]
-    #[doc(alias = "local_cmpxchg")]
-    #[inline]
-    pub fn cmpxchg(self, old: W, new: W) -> W {
-        self.apply::<op::CompareSwap>(Operands { value: new, expected: old })
-    }
-
-    /// Stores `new` if the value is `*old`, and tells whether it did. If not, `*old` becomes the
-    /// value that it found.
-    #[doc = example!("let mut old = 0; assert!(!n.try_cmpxchg(&mut old, 9)); assert_eq!(old, 5);")]
-    #[doc(alias = "local_try_cmpxchg")]
-    #[inline]
-    pub fn try_cmpxchg(self, old: &mut W, new: W) -> bool {
-        let found = self.cmpxchg(*old, new);
-        mem::replace(old, found) == found
-    }
-
     /// Adds `value` unless the value is `unless`, and tells whether it added.
     #[doc = example!("assert!(n.add_unless(1, 6)); assert!(!n.add_unless(1, 6));")]
     #[doc(alias = "local_add_unless")]
@@ -267,15 +316,7 @@ impl<W: Word> LocalRef<'_, Local<W>> {
     #[doc(alias = "local_inc_not_zero")]
     #[inline]
     pub fn inc_not_zero(self) -> bool {
-        self.add_unless(W::truncate(1), W::default())
-    }
-
-    /// Stores `value`. A CPU that sees it through [`read_acquire`](Local::read_acquire) also sees
-    /// all that the caller wrote before.
-    #[doc = example!("n.set_release(9); assert_eq!(n.read_acquire(), 9);")]
-    #[inline]
-    pub fn set_release(self, value: W) {
-        self.value.word.store(value, Ordering::Release);
+        self.add_unless(W::one(), W::default())
     }
 
     /// Adds `value`. A CPU that sees the result through [`read_acquire`](Local::read_acquire) also
@@ -285,11 +326,5 @@ impl<W: Word> LocalRef<'_, Local<W>> {
     pub fn add_release(self, value: W) {
         // SAFETY: only the owner writes, and a `LocalRef` proves that this is the owner.
         unsafe { arch::local::add_release(&self.value.word, value) };
-    }
-
-    #[inline(always)]
-    pub(crate) fn apply<O: Operation>(self, operands: Operands<W>) -> W {
-        // SAFETY: only the owner writes, and a `LocalRef` proves that this is the owner.
-        unsafe { arch::local::apply::<O, W>(&self.value.word, operands) }
     }
 }

@@ -3,9 +3,9 @@
 //! The list is sorted by index and only grows. Each change is one compare-and-swap, so a handler
 //! or a forked child finds it whole and never waits.
 
+use crate::word::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use core::iter::FusedIterator;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 use super::runtime_variable;
 use super::template::{self, Original};

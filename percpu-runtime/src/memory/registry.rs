@@ -1,6 +1,6 @@
 //! The descriptors of all variables in the template, gathered by the linker.
 
-use core::sync::atomic::{AtomicPtr, Ordering};
+use crate::word::atomic::{AtomicPtr, Ordering};
 use core::{any, fmt, ptr};
 
 use super::link_check;

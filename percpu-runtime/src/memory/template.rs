@@ -2,10 +2,10 @@
 //!
 //! Its bounds come from the registry, so no linker script or boundary symbol is needed.
 
+use crate::word::atomic::{AtomicUsize, Ordering};
 use core::alloc::Layout;
 use core::ops::Range;
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{AtomicUsize, Ordering};
 
 use super::registry;
 

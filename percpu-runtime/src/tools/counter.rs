@@ -3,10 +3,10 @@
 //! Each CPU keeps a running total that is never reset, so the exact sum needs no lock. It also
 //! keeps how much of that it has published to the shared estimate.
 
+use crate::word::atomic::AtomicI64;
+use crate::word::atomic::Ordering::Relaxed;
 use core::cmp::Ordering;
 use core::fmt;
-use core::sync::atomic::AtomicI64;
-use core::sync::atomic::Ordering::Relaxed;
 
 use crate::cpu::id::cpus;
 use crate::cpu::preempt_guard::PreemptGuard;

@@ -60,7 +60,7 @@ impl<T: Sendable, S: Storage + ?Sized> PerCpu<Cell<T>, S> {
     where
         T: Copy,
     {
-        self.with(|cell| cell.update(f));
+        self.with(|cell| cell.set(f(cell.get())));
     }
 }
 

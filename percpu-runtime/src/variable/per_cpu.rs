@@ -7,6 +7,7 @@ use core::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::bounds::{Sendable, Shareable};
 use super::storage::{self, Static, Storage};
+use crate::backend;
 use crate::cpu::id::{CpuId, Cpus, cpus};
 use crate::cpu::irq_guard::IrqGuard;
 use crate::cpu::preempt_guard::PreemptGuard;
@@ -63,7 +64,7 @@ impl<T, S: Storage + ?Sized> PerCpu<T, S> {
     /// let id = PreemptGuard::scope(|guard| (guard.cpu(), SEQUENCE.local(guard).inc_return()));
     /// assert_eq!(id.1, 1);
     /// ```
-    #[doc(alias = "this_cpu_ptr", alias = "get_cpu_var", alias = "get_cpu_ptr")]
+    #[doc(alias = "get_cpu_var", alias = "get_cpu_ptr")]
     #[inline]
     pub fn local<'g>(&'g self, guard: &'g PreemptGuard) -> LocalRef<'g, T>
     where
@@ -118,19 +119,27 @@ impl<T, S: Storage + ?Sized> PerCpu<T, S> {
 
     /// The copy of any CPU, with no guard. Through it, a [`Local`](crate::Local) can only be read.
     ///
-    /// ```
-    /// use core::sync::atomic::{AtomicBool, Ordering};
-    /// use percpu_runtime::{cpus, per_cpu};
+    /// A CPU or spare that gets its area later starts from the initial value, and so misses what
+    /// was written to each copy before. To tell all CPUs something, keep it in one shared static,
+    /// and keep for each CPU only how much of it that CPU has seen:
     ///
+    /// ```
+    /// use core::sync::atomic::{AtomicU64, Ordering};
+    /// use percpu_runtime::{Local, PreemptGuard, cpus, per_cpu};
+    ///
+    /// static FLUSHES_ASKED: AtomicU64 = AtomicU64::new(0);
     /// #[per_cpu]
-    /// static MUST_FLUSH: AtomicBool = AtomicBool::new(false);
+    /// static FLUSHES_SEEN: Local<u64> = Local::new(0);
     ///
-    /// for cpu in cpus() {
-    ///     MUST_FLUSH.remote(cpu).store(true, Ordering::Relaxed);
+    /// fn must_flush(guard: &PreemptGuard) -> bool {
+    ///     let asked = FLUSHES_ASKED.load(Ordering::Acquire);
+    ///     FLUSHES_SEEN.local(guard).xchg(asked) != asked
     /// }
-    /// assert!(MUST_FLUSH.with(|flag| flag.load(Ordering::Relaxed)));
+    ///
+    /// FLUSHES_ASKED.fetch_add(1, Ordering::Release);
+    /// assert!(PreemptGuard::scope(must_flush));
+    /// assert_eq!(cpus().filter(|&cpu| FLUSHES_SEEN.remote(cpu).read() == 1).count(), 1);
     /// ```
-    #[doc(alias = "per_cpu_ptr")]
     #[inline]
     pub fn remote(&self, cpu: CpuId) -> &T
     where
@@ -175,6 +184,63 @@ impl<T, S: Storage + ?Sized> PerCpu<T, S> {
         T: Shareable,
     {
         Iter { values: self, cpus: cpus() }
+    }
+
+    /// The address of this CPU's copy, for any `T` and with no guard.
+    ///
+    /// It is for code that has its own rules: a run queue that is borrowed across a task switch,
+    /// or a table that the processor is given by address. Inside a guard it is the guard's CPU's
+    /// copy. Outside, the task may be on another CPU by the time that the call returns.
+    ///
+    /// The copy is initialised, and stays in place for as long as the variable lives. Only the
+    /// first use of a lazy copy, or of a box's copy in a late area, takes a guard.
+    ///
+    /// # Using the pointer
+    ///
+    /// The caller answers for all that a guard and the bounds of the safe accessors would:
+    ///
+    /// - Rust's rules for references hold against all other users of the copy: its CPU's tasks and
+    ///   handlers, and, if `T` is `Sync`, any CPU that calls [`remote`](Self::remote).
+    /// - A [`Local`](crate::Local) is written only by its CPU's owner.
+    /// - A `T` that is not `Send` is fit for each task that gets to use it.
+    ///
+    /// In a process, only a guard makes a thread the owner. Pinning it to a CPU does not.
+    ///
+    /// ```
+    /// use percpu_runtime::{PreemptGuard, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static TABLE: [u64; 2] = [0; 2];
+    ///
+    /// let guard = PreemptGuard::new();
+    /// // SAFETY: the guard keeps other tasks out, and no handler or other CPU uses the table.
+    /// unsafe { (*TABLE.this_cpu_ptr())[1] = 7 };
+    /// assert_eq!(TABLE.this_cpu_ptr(), TABLE.per_cpu_ptr(guard.cpu()));
+    /// assert_eq!(*TABLE.local(&guard), [0, 7]);
+    /// ```
+    #[doc(alias = "raw_cpu_ptr", alias = "current_ptr")]
+    #[inline]
+    pub fn this_cpu_ptr(&self) -> *mut T {
+        self.copy(backend::current_area())
+    }
+
+    /// The address of any CPU's copy. [`this_cpu_ptr`](Self::this_cpu_ptr) says when using it is
+    /// sound.
+    ///
+    /// ```
+    /// use percpu_runtime::{cpus, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static STACK: [u8; 64] = [0; 64];
+    ///
+    /// for cpu in cpus() {
+    ///     println!("CPU {cpu}'s stack is at {:p}", STACK.per_cpu_ptr(cpu));
+    /// }
+    /// ```
+    #[doc(alias = "remote_ptr")]
+    #[inline]
+    pub fn per_cpu_ptr(&self, cpu: CpuId) -> *mut T {
+        self.copy(cpu.0)
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 //! An operation is a type, so that each `match O::KIND` compiles to one arm even without
 //! optimisation.
 
-use super::types::{Bits, Word};
+use super::types::{Bits, Scalar};
 
 /// What an operation does to the word at `place`, given [`Operands`].
 ///
@@ -24,6 +24,8 @@ pub(crate) enum Kind {
     And,
     /// `place |= value`
     Or,
+    /// `place ^= value`
+    Xor,
     /// `place += value`
     FetchAdd,
     /// `place = value`
@@ -46,7 +48,7 @@ macro_rules! operations {
     )*};
 }
 
-operations!(Read Write Add Sub Inc Dec And Or FetchAdd Swap CompareSwap);
+operations!(Read Write Add Sub Inc Dec And Or Xor FetchAdd Swap CompareSwap);
 
 #[derive(Clone, Copy)]
 pub(crate) struct Operands<W> {
@@ -54,15 +56,10 @@ pub(crate) struct Operands<W> {
     pub(crate) expected: W,
 }
 
-impl<W: Word> Operands<W> {
+impl<W: Scalar> Operands<W> {
     #[inline]
     pub(crate) fn of(value: W) -> Self {
-        Self { value, expected: W::default() }
-    }
-
-    #[inline]
-    pub(crate) fn one() -> Self {
-        Self::of(W::truncate(1))
+        Self { value, expected: W::zero() }
     }
 }
 

@@ -63,6 +63,7 @@ macro_rules! step {
     (sub) => { "sub {tmp}, {found}, {value}" };
     (and) => { "and {tmp}, {found}, {value}" };
     (or) => { "orr {tmp}, {found}, {value}" };
+    (xor) => { "eor {tmp}, {found}, {value}" };
     (finish_if_unexpected) => { "
         cmp {found}, {expected}
         b.ne 4f

@@ -43,7 +43,7 @@ pub(crate) unsafe fn unmask_interrupts() {
 
 #[cfg(not(kernel_preempt))]
 pub(crate) mod preempt {
-    use core::sync::atomic::Ordering::Relaxed;
+    use crate::word::atomic::Ordering::Relaxed;
 
     pub(crate) use crate::arch::cpu_words::lower_atomically as lower;
     use crate::arch::cpu_words::{self, NOTHING_PENDING};

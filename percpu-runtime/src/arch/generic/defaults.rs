@@ -1,7 +1,7 @@
 //! The parts of a `cpu` module that only x86_64 does differently.
 
 use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::Word;
+use crate::word::types::Scalar;
 
 /// Whether the base register can hold `base`.
 pub(crate) fn can_hold(_base: *mut u8) -> bool {
@@ -14,6 +14,6 @@ pub(crate) fn can_hold(_base: *mut u8) -> bool {
 ///
 /// This CPU has been started, and `route` leads to a `Local<W>`.
 #[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Word>(_: Route, _: Operands<W>) -> Option<W> {
+pub(crate) unsafe fn apply<O: Operation, W: Scalar>(_: Route, _: Operands<W>) -> Option<W> {
     None
 }

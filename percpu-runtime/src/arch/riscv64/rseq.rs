@@ -69,6 +69,7 @@ macro_rules! step {
     (sub) => { "sub {tmp}, {found}, {value}" };
     (and) => { "and {tmp}, {found}, {value}" };
     (or) => { "or {tmp}, {found}, {value}" };
+    (xor) => { "xor {tmp}, {found}, {value}" };
     (finish_if_unexpected) => { "bne {found}, {expected}, 4f" };
 }
 

@@ -5,7 +5,7 @@ use core::mem::offset_of;
 
 use crate::arch::cpu_words::{CPU_WORDS, CpuWords};
 use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::{Bits, Word};
+use crate::word::types::{Bits, Scalar};
 
 const IA32_GS_BASE: u32 = 0xc000_0101;
 const CR4_LA57: u64 = 1 << 12;
@@ -84,7 +84,7 @@ pub(crate) unsafe fn unmask_interrupts() {
 ///
 /// See the contract.
 #[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Word>(
+pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
     route: Route,
     operands: Operands<W>,
 ) -> Option<W> {

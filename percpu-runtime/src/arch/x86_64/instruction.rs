@@ -10,12 +10,14 @@
 macro_rules! instruction {
     ($O:ty, $W:ty, $operands:expr, $emit:ident, $place:literal, $retry:literal) => {{
         let (value, expected) = ($operands.value.widen(), $operands.expected.widen());
-        <$W>::truncate(match size_of::<$W>() {
+        let found = match size_of::<$W>() {
             1 => instruction!(@ $O, value, expected, $emit, $place, $retry, "byte", "{v:l}", "al"),
             2 => instruction!(@ $O, value, expected, $emit, $place, $retry, "word", "{v:x}", "ax"),
             4 => instruction!(@ $O, value, expected, $emit, $place, $retry, "dword", "{v:e}", "eax"),
             _ => instruction!(@ $O, value, expected, $emit, $place, $retry, "qword", "{v:r}", "rax"),
-        })
+        };
+        // SAFETY: it is zero, or what the word held.
+        unsafe { <$W>::narrow(found) }
     }};
     (
         @ $O:ty, $value:ident, $expected:ident, $emit:ident, $place:literal, $retry:literal,
@@ -33,6 +35,7 @@ macro_rules! instruction {
             Kind::Dec => $emit!(effect: concat!("dec ", $size, " ptr ", $place),),
             Kind::And => $emit!(effect: concat!("and ", $place, ", ", $v), v = in(reg) $value,),
             Kind::Or => $emit!(effect: concat!("or ", $place, ", ", $v), v = in(reg) $value,),
+            Kind::Xor => $emit!(effect: concat!("xor ", $place, ", ", $v), v = in(reg) $value,),
             Kind::FetchAdd => $emit!(
                 result: concat!("xadd ", $place, ", ", $v),
                 v = inout(reg) $value => found,

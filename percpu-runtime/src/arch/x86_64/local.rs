@@ -3,7 +3,7 @@
 use core::arch::asm;
 
 use crate::word::op::{Add, Operands, Operation};
-use crate::word::types::{Atomic, Bits, Word};
+use crate::word::types::{Atomic, Bits, Scalar};
 
 /// Applies `O` to `place`.
 ///
@@ -11,7 +11,7 @@ use crate::word::types::{Atomic, Bits, Word};
 ///
 /// No other CPU writes `place` meanwhile.
 #[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Word>(place: &Atomic<W>, operands: Operands<W>) -> W {
+pub(crate) unsafe fn apply<O: Operation, W: Scalar>(place: &Atomic<W>, operands: Operands<W>) -> W {
     macro_rules! emit {
         ($_form:ident: $text:expr, $($operand:tt)*) => {
             // SAFETY: the instruction touches only `place`, at its own width. To other CPUs it is
@@ -28,7 +28,7 @@ pub(crate) unsafe fn apply<O: Operation, W: Word>(place: &Atomic<W>, operands: O
 ///
 /// As for [`apply`].
 #[inline(always)]
-pub(crate) unsafe fn add_release<W: Word>(place: &Atomic<W>, value: W) {
+pub(crate) unsafe fn add_release<W: Scalar>(place: &Atomic<W>, value: W) {
     // SAFETY: the caller's terms are the same. Each x86 store is a release, and the compiler
     // moves no memory access across the `asm!`.
     unsafe { apply::<Add, W>(place, Operands::of(value)) };

@@ -1,12 +1,12 @@
 //! The sequences of `rseq_abi.rs`. Each x86 load is an acquire.
 
+use crate::word::atomic::AtomicIsize;
 use core::arch::asm;
 use core::ptr::NonNull;
-use core::sync::atomic::AtomicIsize;
 
 use crate::arch::rseq_abi::Context;
 use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::{Bits, Word};
+use crate::word::types::{Bits, Scalar};
 
 pub(crate) const SIGNATURE: u32 = 0x5305_3053;
 
@@ -82,7 +82,7 @@ macro_rules! operation {
 ///
 /// `context` is as its fields say, and `route` leads to a `Local<W>`.
 #[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Word>(
+pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
     context: Context,
     route: Route,
     operands: Operands<W>,

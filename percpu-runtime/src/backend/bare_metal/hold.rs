@@ -1,14 +1,15 @@
 //! Taking and dropping guards, and operations without one.
 
+use crate::word::atomic::AtomicUsize;
+use crate::word::atomic::Ordering::Relaxed;
 use core::marker::PhantomData;
-use core::sync::atomic::AtomicUsize;
-use core::sync::atomic::Ordering::Relaxed;
 
 use super::{preempt, state};
 use crate::arch::{self, cpu};
+use crate::backend::copies::Copies;
 use crate::memory::Area;
-use crate::word::op::{self, Operands, Operation, Route};
-use crate::word::types::{Atomic, Word};
+use crate::word::op::{self, Operands, Operation};
+use crate::word::types::Scalar;
 
 /// One unit of the preemption count.
 pub(crate) struct Hold(PhantomData<*mut ()>);
@@ -19,6 +20,11 @@ impl Hold {
         state::debug_assert_started();
         preempt::disable();
         Self(PhantomData)
+    }
+
+    #[inline(always)]
+    pub(crate) fn try_new() -> Option<Self> {
+        Some(Self::new())
     }
 
     #[inline(always)]
@@ -36,7 +42,7 @@ impl Drop for Hold {
 }
 
 #[inline(always)]
-fn current_area() -> Area {
+pub(crate) fn current_area() -> Area {
     // SAFETY: the kernel promises to start a CPU before it uses per-CPU data there.
     unsafe { Area::from_base(cpu::base()) }
 }
@@ -77,24 +83,21 @@ impl Drop for Mask {
 }
 
 /// Applies `O` to this CPU's copy.
-///
-/// # Safety
-///
-/// `route` and `locate` lead to the same `Local<W>` in any area.
 #[inline(always)]
-pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
-    route: Route,
+pub(crate) fn this_cpu<O: Operation, W: Scalar>(
+    copies: &(impl Copies<W> + ?Sized),
     operands: Operands<W>,
-    locate: impl FnOnce(Area) -> &'a Atomic<W>,
 ) -> W {
     state::debug_assert_started();
-    // SAFETY: this CPU has been started, and the caller answers for the route.
-    if let Some(found) = unsafe { cpu::apply::<O, W>(route, operands) } {
+    // SAFETY: this CPU has been started, and the route leads to a `Local<W>`.
+    if let Some(found) =
+        copies.route().and_then(|route| unsafe { cpu::apply::<O, W>(route, operands) })
+    {
         return found;
     }
     let hold = Hold::new();
     // SAFETY: the hold keeps the task on the CPU that owns this copy.
-    unsafe { arch::local::apply::<O, W>(locate(hold.area()), operands) }
+    unsafe { arch::local::apply::<O, W>(copies.word(hold.area()), operands) }
 }
 
 /// Sets `flag` to 1, and tells whether it was 0.

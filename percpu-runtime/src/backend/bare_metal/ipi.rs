@@ -4,10 +4,11 @@
 //! settles that call: the target by running it, or the caller by withdrawing it. A caller serves
 //! its own mailbox while it waits, so callers with interrupts masked do not deadlock.
 
+use crate::word::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use crate::word::atomic::{AtomicUsize, fence};
 use core::hint::spin_loop;
 use core::ptr;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use core::sync::atomic::{AtomicUsize, fence};
+use core::time::Duration;
 
 use super::hold::Hold;
 use super::state::{self, is_online};
@@ -30,13 +31,14 @@ impl CpuSet {
 
 struct Call<'f> {
     f: &'f (dyn Fn() + Sync),
+    patience: Duration,
     /// The posts that are not yet settled.
     outstanding: AtomicUsize,
 }
 
-pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
-    let call = Call { f, outstanding: AtomicUsize::new(0) };
-    let mut missed = CpuSet([0; _]);
+pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync), limit: Option<Duration>) -> CpuSet {
+    let call = Call { f, patience: limit.unwrap_or(PATIENCE), outstanding: AtomicUsize::new(0) };
+    let mut missed = CpuSet([0; MAX_CPUS / 32]);
     broadcast(&call, &mut missed);
     missed
 }
@@ -53,7 +55,7 @@ extern "C" fn broadcast(call: &Call<'_>, missed: &mut CpuSet) {
     }
     (call.f)();
 
-    let deadline = (hooks::get().now)().saturating_add(PATIENCE);
+    let deadline = (hooks::get().now)().saturating_add(call.patience);
     while call.outstanding.load(Acquire) != 0 {
         handle_ipi();
         let is_late = (hooks::get().now)() > deadline;
@@ -75,7 +77,7 @@ impl Call<'_> {
 
     /// Fails if the mailbox stays full. A CPU that goes offline meanwhile needs no call.
     fn post(&self, area: Area) -> bool {
-        let deadline = (hooks::get().now)().saturating_add(PATIENCE);
+        let deadline = (hooks::get().now)().saturating_add(self.patience);
         let mailbox = &state::of(area).mailbox;
         self.outstanding.fetch_add(1, Relaxed);
         while mailbox.compare_exchange(ptr::null_mut(), self.address(), Release, Relaxed).is_err() {

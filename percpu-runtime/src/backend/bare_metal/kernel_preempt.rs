@@ -1,6 +1,6 @@
 //! The kernel's own preemption count, in place of the library's.
 
-use core::sync::atomic::{Ordering, compiler_fence};
+use crate::word::atomic::{Ordering, compiler_fence};
 
 use crate::arch::hooks;
 

@@ -1,7 +1,7 @@
 //! Adding, starting and stopping CPUs. [`crate::kernel`] gives the terms of each call.
 
+use crate::word::atomic::{Ordering, fence};
 use core::ptr::{self, NonNull};
-use core::sync::atomic::{Ordering, fence};
 
 use super::{ipi, preempt, state};
 use crate::arch::cpu;

@@ -12,7 +12,7 @@ mod preempt;
 #[cfg(has_heap)]
 pub(crate) mod heap;
 
-pub(crate) use hold::{Hold, Mask, set_flag, this_cpu};
+pub(crate) use hold::{Hold, Mask, current_area, set_flag, this_cpu};
 pub(crate) use ipi::{CpuSet, on_each_cpu};
 pub(crate) use state::is_online;
 

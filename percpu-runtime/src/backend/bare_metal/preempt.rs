@@ -2,7 +2,7 @@
 //!
 //! Each function rests on the kernel's promise to start a CPU before it uses per-CPU data there.
 
-use core::sync::atomic::Ordering::Relaxed;
+use crate::word::atomic::Ordering::Relaxed;
 
 use super::state::{debug_assert_started, masked};
 use crate::arch::cpu;

@@ -1,7 +1,7 @@
 //! What the backend keeps for each CPU.
 
+use crate::word::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 use core::ptr;
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 
 use crate::arch::cpu;
 use crate::memory::{self, Area, runtime_variable};

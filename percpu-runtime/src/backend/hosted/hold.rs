@@ -1,16 +1,17 @@
 //! Taking and dropping a guard, and operations without one.
 
+use crate::word::atomic::AtomicUsize;
+use crate::word::atomic::Ordering::Relaxed;
 use core::marker::PhantomData;
-use core::sync::atomic::AtomicUsize;
-use core::sync::atomic::Ordering::Relaxed;
 
 use super::protocol::{self, Site};
 use super::thread::{self, Thread};
 use super::{rseq, startup};
 use crate::arch;
+use crate::backend::copies::Copies;
 use crate::memory::Area;
-use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::{Atomic, Word};
+use crate::word::op::{Operands, Operation};
+use crate::word::types::Scalar;
 
 /// One of the guards that an area's claim counts.
 pub(crate) struct Hold {
@@ -30,6 +31,16 @@ impl Hold {
         );
         // SAFETY: each way counts one guard.
         unsafe { Self::adopt(area) }
+    }
+
+    pub(crate) fn try_new() -> Option<Self> {
+        thread::with(|thread| {
+            startup::set_up(thread);
+            let has_room = thread.held_area().is_some()
+                || super::areas::existing_primary(Area::likely_cpu())
+                    .is_some_and(|area| area.claim().free_owner().is_some());
+            has_room.then(Self::new)
+        })
     }
 
     /// # Safety
@@ -97,6 +108,11 @@ fn choose_and_claim(thread: &Thread) -> Area {
     area
 }
 
+/// The area of the thread's guards, or else one that a guard has just had.
+pub(crate) fn current_area() -> Area {
+    Hold::new().area()
+}
+
 /// A process has no interrupts, and a signal handler may not take an `IrqGuard`.
 pub(crate) struct Mask;
 
@@ -111,28 +127,26 @@ impl Mask {
 }
 
 /// Applies `O` to the copy in an area that the thread owns for that instant.
-///
-/// # Safety
-///
-/// `route` and `locate` lead to the same `Local<W>` in any area.
 #[inline(always)]
-pub(crate) unsafe fn this_cpu<'a, O: Operation, W: Word>(
-    route: Route,
+pub(crate) fn this_cpu<O: Operation, W: Scalar>(
+    copies: &(impl Copies<W> + ?Sized),
     operands: Operands<W>,
-    locate: impl FnOnce(Area) -> &'a Atomic<W>,
 ) -> W {
     thread::with(
         #[inline(always)]
         |thread| {
             // SAFETY: the caller answers for the route.
-            if let Some(found) = unsafe { rseq::apply::<O, W>(thread, route, operands) } {
+            if let Some(found) = copies
+                .route()
+                .and_then(|route| unsafe { rseq::apply::<O, W>(thread, route, operands) })
+            {
                 return found;
             }
             let area = after_miss(thread);
             // SAFETY: both ways count one guard, which makes this thread the only writer.
             unsafe {
                 let hold = Hold::adopt(area);
-                arch::local::apply::<O, W>(locate(hold.area()), operands)
+                arch::local::apply::<O, W>(copies.word(hold.area()), operands)
             }
         },
     )

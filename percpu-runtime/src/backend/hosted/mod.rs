@@ -3,13 +3,16 @@
 //! A signal can arrive between any two instructions here, and its handler can take a guard. So
 //! all but `visit` takes no lock, calls no allocator and leaves `errno` as it was.
 
-use core::sync::atomic;
+use crate::word::atomic;
 
 mod areas;
+mod choice;
+mod claim;
 mod hold;
 mod os;
 mod protocol;
 mod setting;
+mod site;
 mod startup;
 mod thread;
 mod visit;
@@ -24,7 +27,7 @@ cfg_select! {
     }
 }
 
-pub(crate) use hold::{Hold, Mask, set_flag, this_cpu};
+pub(crate) use hold::{Hold, Mask, current_area, set_flag, this_cpu};
 pub(crate) use os::{pause, process_id};
 pub(crate) use startup::{kind, start, why_portable};
 pub(crate) use thread::task_id;

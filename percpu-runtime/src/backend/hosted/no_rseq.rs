@@ -5,7 +5,7 @@ use crate::backend::cause::PortableCause;
 use crate::backend::cause::Reason;
 use crate::memory::Area;
 use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::Word;
+use crate::word::types::Scalar;
 
 pub(super) use register as probe;
 
@@ -17,7 +17,7 @@ pub(super) fn register(_: &Thread) -> Result<(), PortableCause> {
 ///
 /// There are no terms here.
 #[inline(always)]
-pub(super) unsafe fn apply<O: Operation, W: Word>(
+pub(super) unsafe fn apply<O: Operation, W: Scalar>(
     _: &Thread,
     _: Route,
     _: Operands<W>,

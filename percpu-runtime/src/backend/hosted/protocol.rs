@@ -103,7 +103,7 @@ impl Claim {
     }
 
     /// What `owner` is, if nobody holds the area.
-    fn free_owner(&self) -> Option<usize> {
+    pub(super) fn free_owner(&self) -> Option<usize> {
         let owner = self.owner.load(Relaxed);
         (owner == self.key().0 || owner == PARKED || owner == STOPPED).then_some(owner)
     }

@@ -4,11 +4,11 @@
 //! sequence takes a guard with one store, and a signal handler never finds the state half changed.
 //! The state needs no destructor, so it can be used from the destructors of others.
 
+use crate::word::atomic::Ordering::{Relaxed, SeqCst};
+use crate::word::atomic::{AtomicPtr, compiler_fence};
 use core::ptr;
-use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicPtr, compiler_fence};
 
-use super::protocol::{Site, Token};
+use super::protocol::Token;
 use crate::memory::Area;
 
 #[repr(C, align(32))]

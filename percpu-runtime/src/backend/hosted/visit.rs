@@ -28,7 +28,8 @@ impl CpuSet {
     }
 }
 
-pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
+pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync), limit: Option<Duration>) -> CpuSet {
+    let patience = limit.unwrap_or(PATIENCE);
     thread::with(|thread| {
         startup::set_up(thread);
         // Visits can make spares, so the list is taken first.
@@ -43,10 +44,10 @@ pub(crate) fn on_each_cpu(f: &(dyn Fn() + Sync)) -> CpuSet {
                 }
                 progress == Progress::Busy
             });
-            if pending.is_empty() || waited >= PATIENCE {
+            if pending.is_empty() || waited >= patience {
                 break;
             }
-            let stops = if waited < PATIENCE / 2 { FEW_STOPS } else { pending.len() };
+            let stops = if waited < patience / 2 { FEW_STOPS } else { pending.len() };
             pending.iter_mut().take(stops).for_each(Visit::stop);
             // Only waiting counts against the limit. `f` may take as long as it likes.
             let before = Instant::now();

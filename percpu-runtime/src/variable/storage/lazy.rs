@@ -1,8 +1,8 @@
+use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::word::atomic::{AtomicU32, AtomicUsize};
 use core::cell::UnsafeCell;
 use core::mem::{self, MaybeUninit};
 use core::ptr;
-use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use core::sync::atomic::{AtomicU32, AtomicUsize};
 
 use super::traits::{InTemplate, Storage, Whole, debug_as_name};
 use crate::backend;

@@ -25,7 +25,7 @@ pub(in crate::backend::hosted) fn online_cpus() -> impl DoubleEndedIterator<Item
 
 #[inline]
 pub(in crate::backend::hosted) fn current_cpu() -> usize {
-    let limit = crate::backend::hosted::startup::cpu_limit().max(1);
+    let limit = crate::backend::hosted::choice::cpu_limit().max(1);
     match system_cpu() {
         cpu if cpu < limit => cpu,
         cpu => cpu % limit,

@@ -1,8 +1,8 @@
 //! Finds the thread's rseq block. The kernel allows one for each thread, so libraries share it.
 
+use crate::word::atomic::AtomicIsize;
+use crate::word::atomic::Ordering::Relaxed;
 use core::ptr;
-use core::sync::atomic::AtomicIsize;
-use core::sync::atomic::Ordering::Relaxed;
 
 use crate::arch::rseq::{libc_symbols, load_settled, thread_pointer};
 use crate::arch::rseq_abi::Block;

@@ -3,7 +3,7 @@
 //! First use may come in a signal handler or an allocator, where the dynamic loader must not be
 //! called. Exactness does not depend on the constructor, so the library works before it has run.
 
-use core::sync::atomic::{AtomicBool, Ordering};
+use crate::word::atomic::{AtomicBool, Ordering};
 
 use super::{block, registration};
 use crate::backend::hosted::setting::Setting;
@@ -54,9 +54,9 @@ mod dynamic {
 
 #[cfg(not(target_feature = "crt-static"))]
 mod dynamic {
+    use crate::word::atomic::Ordering;
     use core::ffi::{CStr, c_void};
     use core::mem::MaybeUninit;
-    use core::sync::atomic::Ordering;
 
     use super::{MAY_BE_UNLOADED, block, on_load};
 

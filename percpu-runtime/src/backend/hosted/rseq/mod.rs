@@ -11,7 +11,7 @@ pub(super) use block::{cheap_cpu, prepare_cheap_cpu};
 pub(super) use fence::fence;
 pub(super) use registration::register;
 
-use super::areas;
+use super::claim::owner_address;
 use super::thread::Thread;
 use crate::arch;
 use crate::arch::rseq_abi::{Block, Context};
@@ -19,7 +19,7 @@ use crate::backend::cause::PortableCause;
 use crate::backend::cause::Reason;
 use crate::memory::Area;
 use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::Word;
+use crate::word::types::Scalar;
 
 /// Finds out whether this process can use the rseq backend.
 pub(super) fn probe(thread: &Thread) -> Result<(), PortableCause> {
@@ -33,14 +33,14 @@ pub(super) fn probe(thread: &Thread) -> Result<(), PortableCause> {
 /// The thread's address is both its token and where it keeps its base.
 #[inline(always)]
 fn context(thread: &Thread, block: &Block) -> Context {
-    Context { block, thread: ptr::from_ref(thread).cast(), owner: areas::owner_address() }
+    Context { block, thread: ptr::from_ref(thread).cast(), owner: owner_address() }
 }
 
 /// # Safety
 ///
 /// `route` leads to a `Local<W>`.
 #[inline(always)]
-pub(super) unsafe fn apply<O: Operation, W: Word>(
+pub(super) unsafe fn apply<O: Operation, W: Scalar>(
     thread: &Thread,
     route: Route,
     operands: Operands<W>,

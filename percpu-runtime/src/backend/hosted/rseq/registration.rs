@@ -1,8 +1,8 @@
 //! Registers the thread's block with the kernel, unless somebody has.
 
+use crate::word::atomic::{AtomicU32, Ordering};
 use core::ffi::c_void;
 use core::ptr;
-use core::sync::atomic::{AtomicU32, Ordering};
 
 use super::block;
 use crate::arch::rseq::SIGNATURE;

@@ -1,7 +1,7 @@
 //! Allocates blocks as they are first needed.
 
+use crate::word::atomic::{AtomicPtr, Ordering};
 use core::ptr;
-use core::sync::atomic::{AtomicPtr, Ordering};
 
 use super::error::BoxError;
 use super::sizes::layout;

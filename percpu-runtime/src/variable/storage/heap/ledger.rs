@@ -4,9 +4,9 @@
 //! ledger's own, so freeing needs no memory. Its flags are never set. Each change is one store, which
 //! [`Lock`] needs.
 
+use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::word::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 use core::ptr;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
 use super::block;
 use super::error::BoxError;

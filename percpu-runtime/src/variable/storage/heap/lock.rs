@@ -1,5 +1,5 @@
-use core::sync::atomic::AtomicU32;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::word::atomic::AtomicU32;
+use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::backend;
 

@@ -1,6 +1,6 @@
+use crate::word::atomic::AtomicBool;
+use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::alloc::Layout;
-use core::sync::atomic::AtomicBool;
-use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::block;
 use super::error::BoxError;

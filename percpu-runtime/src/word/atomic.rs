@@ -1,0 +1,3 @@
+//! The atomic types. Each other file takes them from here.
+
+pub(crate) use core::sync::atomic::*;
