@@ -87,6 +87,7 @@ pub use cpu::irq_guard::IrqGuard;
 pub use cpu::preempt_guard::PreemptGuard;
 pub use local::handle::LocalRef;
 pub use local::lock::{LocalLock, LocalLockGuard};
+pub use local::stack::{LocalStack, StackItem};
 pub use local::word::Local;
 pub use memory::registry::Variable;
 #[cfg(target_has_atomic = "64")]

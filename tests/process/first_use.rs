@@ -19,7 +19,7 @@ fn in_each_setting(extra: (&str, &str), body: impl Fn()) {
 
 // The priority puts it before the library's own constructor.
 #[used]
-#[unsafe(link_section = ".init_array.00200")]
+#[unsafe(link_section = ".init_array.00100")]
 static CONSTRUCTOR: extern "C" fn() = {
     extern "C" fn count_if_asked() {
         // SAFETY: the name is a C string.

@@ -114,7 +114,7 @@ impl Site for Area {
         CPU
     }
 
-    fn primary(_: usize) -> Option<Self> {
+    fn primary(_: usize, _may_grow: bool) -> Option<Self> {
         Some(Self(0))
     }
 
@@ -151,7 +151,7 @@ fn take_guard() -> Area {
         return area;
     }
     let fast = claim_sequence().or_else(|| area.claim().try_atomically(CPU, token).then_some(area));
-    let area = fast.unwrap_or_else(|| protocol::claim(token));
+    let area = fast.unwrap_or_else(|| protocol::claim(token, true).unwrap());
     area.point_here();
     area
 }
@@ -173,7 +173,11 @@ fn nested_guards() -> usize {
 }
 
 fn this_cpu() -> usize {
-    sequence(Area::count).map_or_else(guard, |_| 1)
+    let retry = || {
+        protocol::open_to_sequences::<Area>()?.point_here();
+        sequence(Area::count)
+    };
+    sequence(Area::count).or_else(retry).map_or_else(guard, |_| 1)
 }
 
 /// Polls twice, and then gives up.
@@ -198,7 +202,7 @@ fn check(with_rseq: usize, tasks: &'static [Task]) {
         let key = if with_rseq > 0 { Key::sequenced(CPU) } else { Key::atomic(CPU) };
         let primary = Area::new(key, key.0);
         let become_thread = move |position: usize, has_rseq| {
-            let token = Token((1 << 24) + 32 * position);
+            let token = Token((1 << 24) + 4 * position);
             THREAD.with(|thread| thread.set(Thread { token, has_rseq, area: primary }));
         };
         let spawn = |(position, &task): (usize, &Task)| {
@@ -214,7 +218,7 @@ fn check(with_rseq: usize, tasks: &'static [Task]) {
         let counts = MACHINE.counts.iter().map(|count| count.with(|count| unsafe { *count }));
         assert_eq!(counts.sum::<usize>(), counted);
         become_thread(tasks.len(), with_rseq > 0);
-        assert!(protocol::claim::<Area>(this().token) == primary, "the CPU's own area is lost");
+        assert!(protocol::claim(this().token, true) == Some(primary), "the CPU's own area is lost");
     });
 }
 

@@ -1,23 +1,81 @@
-//! The rseq entry points for a processor that changes memory with a load and a store.
+//! The sequences of `rseq_abi.rs`, for a processor that changes memory with a load and a store.
 //!
 //! The processor's module defines two macros, then calls `load_store_sequences!`:
 //!
-//! - `step!(name)` spells one step. Steps may use `{tmp}`, and jump to label 5 to miss.
-//! - `sequence!(context, [steps], operands)` runs steps as a sequence, with `{base}` at a free
-//!   area of this CPU, and tells whether it committed.
+//! - `step!((name) miss)` spells one step. Steps may use `{tmp}`.
+//! - `sequence!(context, before, [steps], miss, after, operands)` runs steps as a sequence, with
+//!   `{base}` at a free area of this CPU. It jumps to `miss` if there is none, or on an abort.
+//!   `after` follows a commit, and label 9 follows that.
 
+/// Runs steps with `{base}` at the end of a route, or returns `None` from the function.
+///
+/// Leaving through a label saves a test, but stable Rust allows no output beside one.
+macro_rules! on_route {
+    ($form:ident: $context:ident, $route:ident, [$($step:tt)+], $($operand:tt)*) => {
+        match $route {
+            Route::Template { address } => on_route!(
+                @$form $context, [(add_offset) $($step)+],
+                base = out(reg) _,
+                offset = in(reg) address,
+                $($operand)*
+            ),
+            Route::Block { block, ready, offset } => on_route!(
+                @$form $context, [(enter_block) (add_offset) $($step)+],
+                base = out(reg) _,
+                entry = in(reg) block,
+                ready = in(reg) ready,
+                offset = in(reg) offset,
+                $($operand)*
+            ),
+        }
+    };
+    (@effect $context:ident, [$($step:tt)+], $($operand:tt)*) => {
+        // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only on a
+        // copy that exists.
+        unsafe {
+            sequence!(
+                $context, "", [$(step!($step "{miss}")),+], "{miss}", "",
+                miss = label { return None },
+                $($operand)*
+            )
+        }
+    };
+    (@result $context:ident, [$($step:tt)+], $($operand:tt)*) => {{
+        let committed: u64;
+        // SAFETY: as above.
+        unsafe {
+            sequence!(
+                $context, step!((fail) ""), [$(step!($step "9f")),+], "9f", step!((succeed) ""),
+                committed = out(reg) committed,
+                $($operand)*
+            );
+        }
+        if committed == 0 {
+            return None;
+        }
+    }};
+}
+
+/// Each function's terms: `context` is as its fields say, and `route` leads to what it works on.
 macro_rules! load_store_sequences {
     () => {
-        use core::ptr::NonNull;
-        use crate::word::atomic::AtomicIsize;
-
-        use $crate::arch::rseq_abi::Context;
+        use $crate::arch::rseq_abi::{Context, PUBLISHED};
         use $crate::word::op::{Kind, Operands, Operation, Route};
         use $crate::word::types::{Bits, Scalar};
 
         /// # Safety
         ///
-        /// `context` is as its fields say, and `route` leads to a `Local<W>`.
+        /// See the macro's terms.
+        #[inline(always)]
+        pub(crate) unsafe fn claim(context: Context) -> Option<*mut u8> {
+            let base: *mut u8;
+            on_route!(@result context, [(claim)], base = out(reg) base,);
+            Some(base)
+        }
+
+        /// # Safety
+        ///
+        /// See the macro's terms.
         #[inline(always)]
         pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
             context: Context,
@@ -30,97 +88,119 @@ macro_rules! load_store_sequences {
                 4 => load_store_sequences!(@width 4, O, context, route, operands),
                 _ => load_store_sequences!(@width 8, O, context, route, operands),
             };
-            // SAFETY: it is what the word held.
-            found.map(|found| unsafe { W::narrow(found) })
+            // SAFETY: it is zero, or what the word held.
+            Some(unsafe { W::narrow(found) })
         }
 
         /// # Safety
         ///
-        /// `context` is as its fields say.
+        /// See the macro's terms.
         #[inline(always)]
-        pub(crate) unsafe fn claim(context: Context) -> Option<NonNull<u8>> {
-            let base: *mut u8;
-            // SAFETY: the commit runs only on the area's own CPU while nobody holds it.
-            let committed = unsafe { sequence!(context, [step!(claim)], base = out(reg) base,) };
-            if committed { NonNull::new(base) } else { None }
+        pub(crate) unsafe fn add_within(context: Context, route: Route, amount: i64) -> Option<()> {
+            on_route!(
+                effect: context, route, [(load 8) (add) (miss_if_outside) (store 8)],
+                value = in(reg) amount,
+                found = out(reg) _,
+                other = out(reg) _,
+            );
+            Some(())
+        }
+
+        /// # Safety
+        ///
+        /// See the macro's terms.
+        #[inline(always)]
+        pub(crate) unsafe fn move_floor(context: Context, route: Route, depth: i64) -> Option<i64> {
+            let moved: i64;
+            on_route!(
+                result: context, route, [(load 8) (sub) (move_floor)],
+                value = in(reg) depth,
+                found = out(reg) moved,
+            );
+            Some(moved)
+        }
+
+        /// # Safety
+        ///
+        /// See the macro's terms.
+        #[inline(always)]
+        pub(crate) unsafe fn push<const N: usize>(
+            context: Context,
+            route: Route,
+            item: *mut (),
+        ) -> Option<()> {
+            on_route!(
+                effect: context, route, [(load 8) (push) (store 8)],
+                value = in(reg) item,
+                bytes = in(reg) 8 * N,
+                found = out(reg) _,
+            );
+            Some(())
+        }
+
+        /// # Safety
+        ///
+        /// See the macro's terms.
+        #[inline(always)]
+        pub(crate) unsafe fn pop(context: Context, route: Route) -> Option<*mut ()> {
+            let item: *mut ();
+            on_route!(result: context, route, [(load 8) (pop) (store 8)], found = out(reg) item,);
+            Some(item)
         }
 
         #[inline(always)]
-        pub(crate) fn load_settled(word: &'static AtomicIsize) -> isize {
-            let value;
-            // SAFETY: an aligned load from a static. The caller accepts a value of any age.
+        pub(crate) fn published(owner: usize) -> Option<Context> {
+            let pair: isize;
+            // SAFETY: an aligned load from a static.
             unsafe {
                 asm!(
-                    step!(load 8),
-                    found = lateout(reg) value,
-                    base = in(reg) word.as_ptr().expose_provenance(),
+                    step!((load_published) ""),
+                    pair = lateout(reg) pair,
+                    owner = in(reg) owner,
+                    at = const PUBLISHED,
                     options(nostack, nomem, pure),
                 );
             }
-            value
+            (pair != 0).then_some(Context { block: pair as i32 as isize, thread: pair >> 32, owner })
         }
     };
 
-    // Each operation loads the word into `{found}`. All but a read then store `{tmp}`.
+    // A step loads the word into `{found}`, another works out `{tmp}`, and the last stores that.
     (@width $width:tt, $O:ident, $context:ident, $route:ident, $operands:ident) => {{
         let (value, expected) = ($operands.value.widen(), $operands.expected.widen());
+        let mut found: u64 = 0;
         macro_rules! update {
-            ($compute:ident) => {
-                load_store_sequences!(
-                    @route $context, $route,
-                    [step!(load $width), step!($compute), step!(store $width)],
+            ($form:ident, $compute:tt, $found:tt) => {
+                on_route!(
+                    $form: $context, $route, [(load $width) ($compute) (store $width)],
                     value = in(reg) value,
+                    found = out(reg) $found,
                 )
             };
         }
         match $O::KIND {
-            Kind::Read => load_store_sequences!(@route $context, $route, [step!(load $width)],),
-            Kind::Write | Kind::Swap => update!(replace),
-            Kind::Add | Kind::Inc | Kind::FetchAdd => update!(add),
-            Kind::Sub | Kind::Dec => update!(sub),
-            Kind::And => update!(and),
-            Kind::Or => update!(or),
-            Kind::Xor => update!(xor),
-            Kind::CompareSwap => load_store_sequences!(
-                @route $context, $route,
-                [step!(load $width), step!(finish_if_unexpected), step!(replace), step!(store $width)],
+            Kind::Read => {
+                on_route!(result: $context, $route, [(load $width)], found = out(reg) found,)
+            }
+            Kind::Write => on_route!(
+                effect: $context, $route, [(replace) (store $width)],
+                value = in(reg) value,
+            ),
+            Kind::Add | Kind::Inc => update!(effect, add, _),
+            Kind::Sub | Kind::Dec => update!(effect, sub, _),
+            Kind::And => update!(effect, and, _),
+            Kind::Or => update!(effect, or, _),
+            Kind::Xor => update!(effect, xor, _),
+            Kind::FetchAdd => update!(result, add, found),
+            Kind::Swap => update!(result, replace, found),
+            Kind::CompareSwap => on_route!(
+                result: $context, $route,
+                [(load $width) (finish_if_unexpected) (replace) (store $width)],
                 value = in(reg) value,
                 expected = in(reg) expected,
-            ),
-        }
-    }};
-
-    (@route $context:ident, $route:ident, [$($step:expr),+], $($operand:tt)*) => {
-        match $route {
-            Route::Template { address } => load_store_sequences!(
-                @run $context, address, [step!(add_offset), $($step),+], $($operand)*
-            ),
-            Route::Block { block, ready, offset } => load_store_sequences!(
-                @run $context, offset, [step!(enter_block), step!(add_offset), $($step),+],
-                entry = in(reg) block,
-                ready = in(reg) ready,
-                $($operand)*
-            ),
-        }
-    };
-
-    (@run $context:ident, $offset:ident, [$($step:expr),+], $($operand:tt)*) => {{
-        let found: u64;
-        // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only on
-        // a copy that exists.
-        let committed = unsafe {
-            sequence!(
-                $context,
-                [$($step),+],
-                offset = in(reg) $offset,
-                base = out(reg) _,
                 found = out(reg) found,
-                $($operand)*
-            )
-        };
-        if !committed {
-            core::hint::cold_path();
+            ),
         }
-        committed.then_some(found)
+        found
     }};
 }

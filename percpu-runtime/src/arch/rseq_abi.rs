@@ -3,27 +3,36 @@
 //! The kernel aborts a sequence if the thread is preempted, moved or signalled before the commit.
 //! A sequence that aborts or misses has changed nothing. It reports failure and does not retry.
 //!
-//! `apply(context, route, operands)` and `claim(context)`:
+//! Each starts in the same way. It reaches the thread's storage through the thread pointer, inside
+//! the assembly. So the compiler has no thread's address to keep while a coroutine changes threads.
 //!
 //! ```text
 //!         block.rseq_cs = &descriptor
 //! start:  base = *thread                            a handler may change it, so it is read here
 //!         if *(base + owner) != block.cpu_id: miss  acquire; cpu_id is zero-extended
-//!  apply: place = follow the route, or miss         acquire
-//!         commit the operation on place
-//!  claim: commit *(base + owner) = thread
+//!         place = follow the route, or miss         acquire; not for `claim`
 //! ```
 //!
-//! `apply` may also go ahead if the owner is `thread`, where its commit is atomic against a signal.
+//! | Function | Then | Commit | Gives |
+//! | --- | --- | --- | --- |
+//! | `claim` | | `*(base + owner) = thread pointer` | `base` |
+//! | `apply` | | The operation | What it found |
+//! | `add_within` | Misses unless `total + amount - floor < span` | `total += amount` | |
+//! | `move_floor` | | `floor = total - depth` | How far it moved |
+//! | `push` | Misses if `used >= BYTES`; stores the item | `used += 8` | |
+//! | `pop` | Misses if `used == 0`; loads the item | `used -= 8` | The item |
+//!
+//! For the middle two, `place` has the three 64-bit words `total`, `floor` and `span`, and the
+//! arithmetic is unsigned and wraps. For the last two it has `used`, a count of bytes, then the items.
 //!
 //! A module also gives:
 //!
 //! - `SIGNATURE` and `thread_pointer()`.
-//! - `libc_symbols()`: the addresses of `__rseq_offset` and `__rseq_size`, or null.
-//! - `load_settled(word)`: a load that the compiler takes for a constant, and so may move or
-//!   repeat. It is for a word whose every value, old or new, is right for the caller. This
-//!   stretches `nomem` on purpose: the word is set once, before `main`, and the compiler's
-//!   only freedom is which of two right values it uses.
+//! - `libc_symbols()`, in a static executable: the addresses of `__rseq_offset` and `__rseq_size`,
+//!   or null.
+//! - `published(owner)`: the context whose offsets are [`PUBLISHED`] bytes past `owner`, unless they
+//!   are still zero. The compiler takes the load for a constant, and so may move or repeat it. That
+//!   stretches `nomem` on purpose: the offsets are set once, and the old value only causes a miss.
 
 use crate::word::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
 
@@ -56,17 +65,21 @@ impl Block {
     }
 }
 
-/// What a sequence starts from.
+/// What a sequence starts from. The offsets are from the thread pointer.
 #[derive(Clone, Copy)]
 pub(crate) struct Context {
-    /// This thread's registered block, or an unregistered one.
-    pub(crate) block: *const Block,
-    /// Holds the base of an area, or null, which leads to the template.
-    pub(crate) thread: *const *mut u8,
+    /// The offset of this thread's registered block, or of one that has no CPU number.
+    pub(crate) block: isize,
+    /// The offset of a word that holds the base of an area, or null, which leads to the template.
+    pub(crate) thread: isize,
     /// The template address of the word that equals a CPU's number only while that CPU's
     /// sequences have the area to themselves. In the template it never does.
     pub(crate) owner: usize,
 }
+
+/// How far past the template's owner word there is a 64-bit one, with the offset of the block in its
+/// low half and that of the base in its high half. One address then leads to all of a [`Context`].
+pub(crate) const PUBLISHED: usize = 32;
 
 /// Emits the `struct rseq_cs` at label 2, for a sequence from label 3 to label 4 that aborts to
 /// label 5.

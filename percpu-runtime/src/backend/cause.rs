@@ -21,17 +21,19 @@ pub(super) enum Reason {
     RseqTaken,
     MembarrierRefused,
     Unloadable,
+    FaultyKernel,
 }
 
 #[cfg(not(bare_metal))]
 impl Reason {
-    pub(super) const ALL: [Self; 6] = [
+    pub(super) const ALL: [Self; 7] = [
         Self::Forced,
         Self::NoSequences,
         Self::RseqRefused,
         Self::RseqTaken,
         Self::MembarrierRefused,
         Self::Unloadable,
+        Self::FaultyKernel,
     ];
 }
 
@@ -46,10 +48,13 @@ impl fmt::Display for PortableCause {
             }
             Reason::RseqTaken => "another library has registered rseq and does not share it",
             Reason::MembarrierRefused => {
-                "the membarrier system call cannot abort rseq sequences, as before Linux 5.10 \
+                "the membarrier system call does not offer to abort rseq sequences, as before Linux 5.17 \
                  and where a seccomp filter refuses it"
             }
             Reason::Unloadable => "this shared object could not be protected from unloading",
+            Reason::FaultyKernel => {
+                "arm64 Linux from 6.19 to 7.0.13 may fail to abort rseq sequences; 7.0.14 mends that"
+            }
         })?;
         match self.errno {
             0 => Ok(()),

@@ -7,6 +7,8 @@
 //! | `Hold` | While one lives, this task is the only one that owns `area()`. Holds nest, and drop in any order. |
 //! | `Mask` | While one lives, no handler that may take a `Mask` runs on the held area. |
 //! | `this_cpu` | One operation on the copy in an area that the task owns for that instant. |
+//! | `run` | Does a `Job` in such an area. |
+//! | `current_area` | The held area, or else one that was this CPU's a moment ago. |
 //! | `set_flag` | A test-and-set that is safe against the owner's handlers. |
 //! | `on_each_cpu` | Calls a function where a new `Hold` gets each area in turn. Returns the `CpuSet` that it missed. |
 //! | `start`, `kind`, `is_online` | Makes the first areas exist; says what runs. |
@@ -20,6 +22,7 @@ mod cause;
 mod copies;
 #[cfg(not(bare_metal))]
 mod hosted;
+mod job;
 mod kind;
 mod limits;
 mod start_error;
@@ -30,6 +33,7 @@ pub use cause::PortableCause;
 pub(crate) use copies::Copies;
 #[cfg(not(bare_metal))]
 pub(crate) use hosted::*;
+pub(crate) use job::Job;
 pub use kind::Backend;
 pub use limits::MAX_CPUS;
 pub use start_error::StartError;

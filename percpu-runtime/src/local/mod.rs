@@ -2,4 +2,5 @@
 
 pub(crate) mod handle;
 pub(crate) mod lock;
+pub(crate) mod stack;
 pub(crate) mod word;

@@ -9,3 +9,4 @@ pub(crate) mod per_cpu;
 pub(crate) mod per_cpu_box;
 pub mod storage;
 mod this_cpu;
+mod this_cpu_stack;

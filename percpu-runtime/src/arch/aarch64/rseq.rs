@@ -6,68 +6,90 @@ use core::arch::asm;
 pub(crate) const SIGNATURE: u32 = 0xd428_bc00;
 
 macro_rules! sequence {
-    ($context:ident, [$($step:expr),+], $($operand:tt)*) => {{
-        let committed: u64;
+    ($context:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
         asm!(
             rseq_descriptor!(),
-            "b 6f",
-            ".inst {signature}",
-            "5: mov {committed}, #0",
-            "b 4f",
-            "6: mov {committed}, #1",
+            $before,
+            "mrs x16, tpidr_el0",
+            "add x17, x16, {block}",
             "adrp {tmp}, 2b",
             "add {tmp}, {tmp}, :lo12:2b",
-            "str {tmp}, [{block}, #8]",
-            "3: ldr {base}, [{thread}]",
-            "ldr {cpu:w}, [{block}, #4]",
+            "str {tmp}, [x17, #8]",
+            "3: ldr {base}, [x16, {thread}]",
+            "ldr w17, [x17, #4]",
             "add {tmp}, {base}, {owner}",
             "ldar {tmp}, [{tmp}]",
-            "cmp {tmp}, {cpu}",
-            "b.ne 5b",
+            "cmp {tmp}, x17",
+            concat!("b.ne ", $miss),
             $($step,)+
             "4:",
+            $after,
+            ".pushsection .text.unlikely.percpu_rseq, \"ax\"",
+            ".balign 4",
+            ".inst {signature}",
+            concat!("5: b ", $miss),
+            ".popsection",
+            "9:",
             block = in(reg) $context.block,
             thread = in(reg) $context.thread,
             owner = in(reg) $context.owner,
-            cpu = out(reg) _,
             signature = const SIGNATURE,
-            committed = out(reg) committed,
             tmp = out(reg) _,
             $($operand)*
+            // The way back from an abort may pass through a linker's veneer, which uses these two.
+            out("x16") _,
+            out("x17") _,
             options(nostack),
-        );
-        committed != 0
-    }};
+        )
+    };
 }
 
 #[rustfmt::skip]
 macro_rules! step {
-    (claim) => { "str {thread}, [{base}, {owner}]" };
-    (enter_block) => { "
-        ldr {base}, [{base}, {entry}]
-        add {tmp}, {base}, {ready}
-        ldarb {tmp:w}, [{tmp}]
-        cbz {tmp:w}, 5b
-    " };
-    (add_offset) => { "add {base}, {base}, {offset}" };
-    (load 1) => { "ldrb {found:w}, [{base}]" };
-    (load 2) => { "ldrh {found:w}, [{base}]" };
-    (load 4) => { "ldr {found:w}, [{base}]" };
-    (load 8) => { "ldr {found}, [{base}]" };
-    (store 1) => { "strb {tmp:w}, [{base}]" };
-    (store 2) => { "strh {tmp:w}, [{base}]" };
-    (store 4) => { "str {tmp:w}, [{base}]" };
-    (store 8) => { "str {tmp}, [{base}]" };
-    (replace) => { "mov {tmp}, {value}" };
-    (add) => { "add {tmp}, {found}, {value}" };
-    (sub) => { "sub {tmp}, {found}, {value}" };
-    (and) => { "and {tmp}, {found}, {value}" };
-    (or) => { "orr {tmp}, {found}, {value}" };
-    (xor) => { "eor {tmp}, {found}, {value}" };
-    (finish_if_unexpected) => { "
-        cmp {found}, {expected}
-        b.ne 4f
-    " };
+    ((fail) $_:tt) => { "mov {committed}, #0" };
+    ((succeed) $_:tt) => { "mov {committed}, #1" };
+    ((load_published) $_:tt) => { "ldr {pair}, [{owner}, #{at}]" };
+    ((claim) $_:tt) => { "str x16, [{base}, {owner}]" };
+    ((enter_block) $miss:tt) => { concat!(
+        "ldr {base}, [{base}, {entry}]\n",
+        "add {tmp}, {base}, {ready}\n",
+        "ldarb {tmp:w}, [{tmp}]\n",
+        "cbz {tmp:w}, ", $miss, "\n",
+    ) };
+    ((add_offset) $_:tt) => { "add {base}, {base}, {offset}" };
+    ((load 1) $_:tt) => { "ldrb {found:w}, [{base}]" };
+    ((load 2) $_:tt) => { "ldrh {found:w}, [{base}]" };
+    ((load 4) $_:tt) => { "ldr {found:w}, [{base}]" };
+    ((load 8) $_:tt) => { "ldr {found}, [{base}]" };
+    ((store 1) $_:tt) => { "strb {tmp:w}, [{base}]" };
+    ((store 2) $_:tt) => { "strh {tmp:w}, [{base}]" };
+    ((store 4) $_:tt) => { "str {tmp:w}, [{base}]" };
+    ((store 8) $_:tt) => { "str {tmp}, [{base}]" };
+    ((replace) $_:tt) => { "mov {tmp}, {value}" };
+    ((add) $_:tt) => { "add {tmp}, {found}, {value}" };
+    ((sub) $_:tt) => { "sub {tmp}, {found}, {value}" };
+    ((and) $_:tt) => { "and {tmp}, {found}, {value}" };
+    ((or) $_:tt) => { "orr {tmp}, {found}, {value}" };
+    ((xor) $_:tt) => { "eor {tmp}, {found}, {value}" };
+    ((finish_if_unexpected) $_:tt) => { "cmp {found}, {expected}\nb.ne 4f" };
+    ((miss_if_outside) $miss:tt) => { concat!(
+        "ldp {found}, {other}, [{base}, #8]\n",
+        "sub {found}, {tmp}, {found}\n",
+        "cmp {found}, {other}\n",
+        "b.hs ", $miss, "\n",
+    ) };
+    ((move_floor) $_:tt) => { "ldr {found}, [{base}, #8]\nsub {found}, {tmp}, {found}\nstr {tmp}, [{base}, #8]" };
+    ((push) $miss:tt) => { concat!(
+        "cmp {found}, {bytes}\n",
+        "b.hs ", $miss, "\n",
+        "add {tmp}, {found}, #8\n",
+        "str {value}, [{base}, {tmp}]\n",
+    ) };
+    ((pop) $miss:tt) => { concat!(
+        "cbz {found}, ", $miss, "\n",
+        "sub {tmp}, {found}, #8\n",
+        "ldr {found}, [{base}, {found}]\n",
+    ) };
 }
 
 load_store_sequences!();
@@ -76,11 +98,11 @@ load_store_sequences!();
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
     // SAFETY: reading the register changes nothing.
-    unsafe { asm!("mrs {}, tpidr_el0", out(reg) pointer, options(nostack, nomem, pure)) };
+    unsafe { asm!("mrs {}, tpidr_el0", out(reg) pointer, options(nostack, readonly, pure)) };
     pointer
 }
 
-#[inline(always)]
+#[cfg(target_feature = "crt-static")]
 pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
     let (offset, size);
     // SAFETY: loads two entries of the global offset table.

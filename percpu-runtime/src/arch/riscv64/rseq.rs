@@ -6,71 +6,92 @@ use core::arch::asm;
 pub(crate) const SIGNATURE: u32 = 0xf140_1073;
 
 macro_rules! sequence {
-    ($context:ident, [$($step:expr),+], $($operand:tt)*) => {{
-        let committed: u64;
+    ($context:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
         asm!(
             rseq_descriptor!(),
-            "j 6f",
-            // The kernel reads the signature as one word.
-            ".balign 4",
-            ".word {signature}",
-            "5: li {committed}, 0",
-            "j 4f",
-            "6: li {committed}, 1",
+            $before,
+            "add {cpu}, tp, {block}",
             "lla {tmp}, 2b",
-            "sd {tmp}, 8({block})",
-            "3: ld {base}, 0({thread})",
-            "lwu {cpu}, 4({block})",
+            "sd {tmp}, 8({cpu})",
+            "3: add {base}, tp, {thread}",
+            "ld {base}, 0({base})",
+            "lwu {cpu}, 4({cpu})",
             "add {tmp}, {base}, {owner}",
             "ld {tmp}, 0({tmp})",
-            "bne {tmp}, {cpu}, 5b",
+            concat!("bne {tmp}, {cpu}, ", $miss),
             "fence r, rw",
             $($step,)+
             "4:",
+            $after,
+            ".pushsection .text.unlikely.percpu_rseq, \"ax\"",
+            // The kernel reads the signature as one word.
+            ".balign 4",
+            ".word {signature}",
+            // A plain `j` reaches only a megabyte.
+            concat!("5: jump ", $miss, ", {tmp}"),
+            ".popsection",
+            "9:",
             block = in(reg) $context.block,
             thread = in(reg) $context.thread,
             owner = in(reg) $context.owner,
-            cpu = out(reg) _,
             signature = const SIGNATURE,
-            committed = out(reg) committed,
+            cpu = out(reg) _,
             tmp = out(reg) _,
             $($operand)*
             options(nostack),
-        );
-        committed != 0
-    }};
+        )
+    };
 }
 
 #[rustfmt::skip]
 macro_rules! step {
-    (claim) => { "
-        add {tmp}, {base}, {owner}
-        sd {thread}, 0({tmp})
-    " };
-    (enter_block) => { "
-        add {base}, {base}, {entry}
-        ld {base}, 0({base})
-        add {tmp}, {base}, {ready}
-        lbu {tmp}, 0({tmp})
-        beqz {tmp}, 5b
-        fence r, rw
-    " };
-    (add_offset) => { "add {base}, {base}, {offset}" };
-    (load 1) => { "lbu {found}, 0({base})" };
-    (load 2) => { "lhu {found}, 0({base})" };
-    (load 4) => { "lwu {found}, 0({base})" };
-    (load 8) => { "ld {found}, 0({base})" };
-    (store 1) => { "sb {tmp}, 0({base})" };
-    (store 2) => { "sh {tmp}, 0({base})" };
-    (store 4) => { "sw {tmp}, 0({base})" };
-    (store 8) => { "sd {tmp}, 0({base})" };
-    (replace) => { "mv {tmp}, {value}" };
-    (add) => { "add {tmp}, {found}, {value}" };
-    (sub) => { "sub {tmp}, {found}, {value}" };
-    (and) => { "and {tmp}, {found}, {value}" };
-    (or) => { "or {tmp}, {found}, {value}" };
-    (xor) => { "xor {tmp}, {found}, {value}" };
-    (finish_if_unexpected) => { "bne {found}, {expected}, 4f" };
+    ((fail) $_:tt) => { "li {committed}, 0" };
+    ((succeed) $_:tt) => { "li {committed}, 1" };
+    ((load_published) $_:tt) => { "ld {pair}, {at}({owner})" };
+    ((claim) $_:tt) => { "add {tmp}, {base}, {owner}\nsd tp, 0({tmp})" };
+    ((enter_block) $miss:tt) => { concat!(
+        "add {base}, {base}, {entry}\n",
+        "ld {base}, 0({base})\n",
+        "add {tmp}, {base}, {ready}\n",
+        "lbu {tmp}, 0({tmp})\n",
+        "beqz {tmp}, ", $miss, "\n",
+        "fence r, rw\n",
+    ) };
+    ((add_offset) $_:tt) => { "add {base}, {base}, {offset}" };
+    ((load 1) $_:tt) => { "lbu {found}, 0({base})" };
+    ((load 2) $_:tt) => { "lhu {found}, 0({base})" };
+    ((load 4) $_:tt) => { "lwu {found}, 0({base})" };
+    ((load 8) $_:tt) => { "ld {found}, 0({base})" };
+    ((store 1) $_:tt) => { "sb {tmp}, 0({base})" };
+    ((store 2) $_:tt) => { "sh {tmp}, 0({base})" };
+    ((store 4) $_:tt) => { "sw {tmp}, 0({base})" };
+    ((store 8) $_:tt) => { "sd {tmp}, 0({base})" };
+    ((replace) $_:tt) => { "mv {tmp}, {value}" };
+    ((add) $_:tt) => { "add {tmp}, {found}, {value}" };
+    ((sub) $_:tt) => { "sub {tmp}, {found}, {value}" };
+    ((and) $_:tt) => { "and {tmp}, {found}, {value}" };
+    ((or) $_:tt) => { "or {tmp}, {found}, {value}" };
+    ((xor) $_:tt) => { "xor {tmp}, {found}, {value}" };
+    ((finish_if_unexpected) $_:tt) => { "bne {found}, {expected}, 4f" };
+    ((miss_if_outside) $miss:tt) => { concat!(
+        "ld {found}, 8({base})\n",
+        "ld {other}, 16({base})\n",
+        "sub {found}, {tmp}, {found}\n",
+        "bgeu {found}, {other}, ", $miss, "\n",
+    ) };
+    ((move_floor) $_:tt) => { "ld {found}, 8({base})\nsub {found}, {tmp}, {found}\nsd {tmp}, 8({base})" };
+    ((push) $miss:tt) => { concat!(
+        "bgeu {found}, {bytes}, ", $miss, "\n",
+        "addi {tmp}, {found}, 8\n",
+        "add {found}, {base}, {tmp}\n",
+        "sd {value}, 0({found})\n",
+    ) };
+    ((pop) $miss:tt) => { concat!(
+        "beqz {found}, ", $miss, "\n",
+        "addi {tmp}, {found}, -8\n",
+        "add {found}, {base}, {found}\n",
+        "ld {found}, 0({found})\n",
+    ) };
 }
 
 load_store_sequences!();
@@ -79,11 +100,11 @@ load_store_sequences!();
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
     // SAFETY: reading the register changes nothing.
-    unsafe { asm!("mv {}, tp", out(reg) pointer, options(nostack, nomem, pure)) };
+    unsafe { asm!("mv {}, tp", out(reg) pointer, options(nostack, readonly, pure)) };
     pointer
 }
 
-#[inline(always)]
+#[cfg(target_feature = "crt-static")]
 pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
     let (offset, size);
     // SAFETY: loads two entries of the global offset table.

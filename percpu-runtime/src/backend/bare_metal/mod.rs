@@ -3,6 +3,7 @@
 
 mod hold;
 mod ipi;
+mod job;
 mod lifecycle;
 mod state;
 
@@ -14,6 +15,7 @@ pub(crate) mod heap;
 
 pub(crate) use hold::{Hold, Mask, current_area, set_flag, this_cpu};
 pub(crate) use ipi::{CpuSet, on_each_cpu};
+pub(crate) use job::run;
 pub(crate) use state::is_online;
 
 use super::cause::PortableCause;

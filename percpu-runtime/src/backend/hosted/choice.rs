@@ -18,7 +18,6 @@ pub(super) fn make() {
         return;
     }
     let _ = CPU_LIMIT.compare_exchange(0, os::cpu_limit(), Ordering::AcqRel, Ordering::Acquire);
-    rseq::prepare_cheap_cpu();
     let setting = Setting::read();
     let outcome = match setting {
         Setting::Portable => Err(PortableCause { reason: Reason::Forced, errno: 0 }),

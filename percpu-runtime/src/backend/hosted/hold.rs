@@ -1,17 +1,13 @@
-//! Taking and dropping a guard, and operations without one.
+//! Taking and dropping a guard.
 
-use crate::word::atomic::AtomicUsize;
-use crate::word::atomic::Ordering::Relaxed;
 use core::marker::PhantomData;
 
 use super::protocol::{self, Site};
 use super::thread::{self, Thread};
-use super::{rseq, startup};
-use crate::arch;
-use crate::backend::copies::Copies;
+use super::{areas, rseq, startup};
 use crate::memory::Area;
-use crate::word::op::{Operands, Operation};
-use crate::word::types::Scalar;
+use crate::word::atomic::AtomicUsize;
+use crate::word::atomic::Ordering::Relaxed;
 
 /// One of the guards that an area's claim counts.
 pub(crate) struct Hold {
@@ -22,25 +18,50 @@ pub(crate) struct Hold {
 impl Hold {
     #[inline(always)]
     pub(crate) fn new() -> Self {
-        let area = thread::with(
-            #[inline(always)]
-            |thread| match rseq::claim(thread) {
-                Some(area) => area,
-                None => after_miss(thread),
-            },
-        );
-        // SAFETY: each way counts one guard.
-        unsafe { Self::adopt(area) }
+        Self::in_sequence().unwrap_or_else(Self::after_miss)
     }
 
+    #[inline(always)]
     pub(crate) fn try_new() -> Option<Self> {
-        thread::with(|thread| {
-            startup::set_up(thread);
-            let has_room = thread.held_area().is_some()
-                || super::areas::existing_primary(Area::likely_cpu())
-                    .is_some_and(|area| area.claim().free_owner().is_some());
-            has_room.then(Self::new)
-        })
+        Self::in_sequence().or_else(Self::try_after_miss)
+    }
+
+    #[inline(always)]
+    fn in_sequence() -> Option<Self> {
+        // SAFETY: a claim counts one guard.
+        rseq::claim(rseq::published()?).map(|area| unsafe { Self::adopt(area) })
+    }
+
+    #[cfg_attr(has_rseq, cold)]
+    #[inline(never)]
+    fn after_miss() -> Self {
+        thread::with(Self::of)
+    }
+
+    #[cfg_attr(has_rseq, cold)]
+    #[inline(never)]
+    fn try_after_miss() -> Option<Self> {
+        thread::with(|thread| Self::nest_or_claim(thread, false))
+    }
+
+    #[inline(always)]
+    pub(super) fn of(thread: &Thread) -> Self {
+        Self::nest_or_claim(thread, true).expect("a claim that may make an area succeeds")
+    }
+
+    /// This is the usual way on the portable backend and in a shared object, so it is all inline.
+    #[inline(always)]
+    fn nest_or_claim(thread: &Thread, may_grow: bool) -> Option<Self> {
+        startup::set_up(thread);
+        let area = match thread.held_area() {
+            Some(area) => {
+                area.claim().nest();
+                area
+            }
+            None => claim_last_area(thread).or_else(|| choose_and_claim(thread, may_grow))?,
+        };
+        // SAFETY: each way counts one guard.
+        Some(unsafe { Self::adopt(area) })
     }
 
     /// # Safety
@@ -64,22 +85,14 @@ impl Drop for Hold {
     }
 }
 
-/// Counts one more guard on the thread's area, or claims one.
-///
-/// The portable backend's usual case is inline, because a call around its compare-and-swap would
-/// cost as much again.
+/// Succeeds if the thread's area is free, is this CPU's, and is claimed in this thread's way.
 #[inline(always)]
-fn after_miss(thread: &Thread) -> Area {
-    #[cfg(has_rseq)]
-    core::hint::cold_path();
-    let area = rseq::cheap_cpu().and_then(|cpu| claim_last_area(thread, cpu));
-    area.unwrap_or_else(|| nest_or_claim(thread))
-}
-
-/// Succeeds if the thread's area is free, and is one of the atomic areas of `cpu`.
-#[inline(always)]
-fn claim_last_area(thread: &Thread, cpu: usize) -> Option<Area> {
-    let area = thread.area().filter(|area| area.claim().try_atomically(cpu, thread.token()))?;
+fn claim_last_area(thread: &Thread) -> Option<Area> {
+    if let Some(context) = rseq::context_of(thread) {
+        return rseq::claim(context);
+    }
+    let area = thread.area()?;
+    area.claim().try_atomically(Area::likely_cpu(), thread.token()).then_some(())?;
     // A handler may have pointed the thread elsewhere since the load.
     if thread.area() != Some(area) {
         // SAFETY: the thread is set up, and has just claimed the area.
@@ -90,27 +103,22 @@ fn claim_last_area(thread: &Thread, cpu: usize) -> Option<Area> {
 
 #[cold]
 #[inline(never)]
-fn nest_or_claim(thread: &Thread) -> Area {
-    if let Some(area) = thread.held_area() {
-        area.claim().nest();
-        return area;
-    }
-    claim_last_area(thread, Area::likely_cpu()).unwrap_or_else(|| choose_and_claim(thread))
-}
-
-#[inline(never)]
-fn choose_and_claim(thread: &Thread) -> Area {
-    startup::set_up(thread);
-    let area = protocol::claim(thread.token());
+fn choose_and_claim(thread: &Thread, may_grow: bool) -> Option<Area> {
+    let area = protocol::claim(thread.token(), may_grow)?;
     // A handler that comes before this store takes an area of its own.
     // SAFETY: the thread is set up, and has just claimed the area.
     unsafe { thread.point_at(area) };
-    area
+    Some(area)
 }
 
-/// The area of the thread's guards, or else one that a guard has just had.
+/// The area of the thread's guards, or else that of the CPU that it is probably on.
+#[inline(never)]
 pub(crate) fn current_area() -> Area {
-    Hold::new().area()
+    thread::with(|thread| {
+        startup::set_up(thread);
+        let area = thread.held_area().or_else(|| areas::primary(Area::likely_cpu()));
+        area.unwrap_or_else(|| Hold::of(thread).area())
+    })
 }
 
 /// A process has no interrupts, and a signal handler may not take an `IrqGuard`.
@@ -124,32 +132,6 @@ impl Mask {
     pub(crate) unsafe fn new(_: &Hold) -> Self {
         Self
     }
-}
-
-/// Applies `O` to the copy in an area that the thread owns for that instant.
-#[inline(always)]
-pub(crate) fn this_cpu<O: Operation, W: Scalar>(
-    copies: &(impl Copies<W> + ?Sized),
-    operands: Operands<W>,
-) -> W {
-    thread::with(
-        #[inline(always)]
-        |thread| {
-            // SAFETY: the caller answers for the route.
-            if let Some(found) = copies
-                .route()
-                .and_then(|route| unsafe { rseq::apply::<O, W>(thread, route, operands) })
-            {
-                return found;
-            }
-            let area = after_miss(thread);
-            // SAFETY: both ways count one guard, which makes this thread the only writer.
-            unsafe {
-                let hold = Hold::adopt(area);
-                arch::local::apply::<O, W>(copies.word(hold.area()), operands)
-            }
-        },
-    )
 }
 
 /// Sets `flag` to 1, and tells whether it was 0.

@@ -35,6 +35,7 @@ pub(crate) fn hardware_id(area: Area) -> u64 {
     area.index() as u64
 }
 
+#[inline(never)]
 pub(crate) fn may_preempt() -> bool {
     thread::with(Thread::held_area).is_none()
 }

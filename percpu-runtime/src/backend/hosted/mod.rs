@@ -5,29 +5,32 @@
 
 use crate::word::atomic;
 
-mod areas;
-mod choice;
-mod claim;
-mod hold;
+// From the bottom. Each uses only those before it.
 mod os;
 mod protocol;
+
+mod claim;
 mod setting;
+mod thread;
+
+#[cfg_attr(not(has_rseq), path = "no_rseq.rs")]
+mod rseq;
+
+mod choice;
+
+mod areas;
+
 mod site;
 mod startup;
-mod thread;
+
+mod hold;
+
+mod job;
+pub(crate) mod kernel;
 mod visit;
 
-pub(crate) mod kernel;
-
-cfg_select! {
-    has_rseq => { mod rseq; }
-    _ => {
-        mod no_rseq;
-        use no_rseq as rseq;
-    }
-}
-
-pub(crate) use hold::{Hold, Mask, current_area, set_flag, this_cpu};
+pub(crate) use hold::{Hold, Mask, current_area, set_flag};
+pub(crate) use job::{run, this_cpu};
 pub(crate) use os::{pause, process_id};
 pub(crate) use startup::{kind, start, why_portable};
 pub(crate) use thread::task_id;

@@ -1,47 +1,43 @@
-//! Stands in for `rseq` on targets without sequences. Each one misses, and each area is claimed atomically.
+//! Stands in for `rseq` on targets without sequences. Each area is then claimed atomically.
+
+use core::convert::Infallible as Context;
 
 use super::thread::Thread;
-use crate::backend::cause::PortableCause;
-use crate::backend::cause::Reason;
+use crate::backend::cause::{PortableCause, Reason};
 use crate::memory::Area;
-use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::Scalar;
 
-pub(super) use register as probe;
-
-pub(super) fn register(_: &Thread) -> Result<(), PortableCause> {
+pub(super) fn probe(_: &Thread) -> Result<(), PortableCause> {
     Err(PortableCause { reason: Reason::NoSequences, errno: 0 })
 }
 
-/// # Safety
-///
-/// There are no terms here.
+pub(super) fn is_loaded() -> bool {
+    true
+}
+
+pub(super) fn enable(_: &Thread) {}
+
 #[inline(always)]
-pub(super) unsafe fn apply<O: Operation, W: Scalar>(
-    _: &Thread,
-    _: Route,
-    _: Operands<W>,
-) -> Option<W> {
+pub(super) fn published() -> Option<Context> {
     None
 }
 
 #[inline(always)]
-pub(super) fn claim(_: &Thread) -> Option<Area> {
+pub(super) fn context_of(_: &Thread) -> Option<Context> {
     None
 }
 
-pub(super) use claim as claim_afresh;
+#[inline(always)]
+pub(super) fn claim(context: Context) -> Option<Area> {
+    match context {}
+}
 
 pub(super) fn cpu(_: &Thread) -> Option<usize> {
     None
 }
 
-pub(super) fn prepare_cheap_cpu() {}
-
-/// With no faster path to make room for, asking the system is cheap enough to do inline.
 #[inline(always)]
 pub(super) fn cheap_cpu() -> Option<usize> {
-    Some(super::os::current_cpu())
+    None
 }
 
 pub(super) fn fence(_cpu: usize) -> bool {

@@ -20,14 +20,14 @@ const STOPPED: usize = -9isize as usize;
 
 /// After this many failed sequences a thread claims atomically. A debugger that steps through a
 /// sequence aborts it each time.
-const MAX_RESTARTS: usize = 8;
+pub(super) const MAX_RESTARTS: usize = 8;
 
 /// A CPU, and a way to claim its areas. No key is negative, a token or a mark.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Key(pub(super) usize);
 
 impl Key {
-    /// The first atomic key. The others follow at steps of 32.
+    /// The first atomic key. The others follow at steps of 4.
     const ATOMIC: usize = 0x1_0003;
 
     /// It is the number itself, which is what a sequence compares with.
@@ -38,7 +38,7 @@ impl Key {
     /// Any number will do, as compare-and-swap works from any CPU.
     #[inline]
     pub(super) fn atomic(cpu: usize) -> Self {
-        Self(Self::ATOMIC + 32 * usize::from(cpu as u16))
+        Self(Self::ATOMIC + 4 * usize::from(cpu as u16))
     }
 
     fn is_sequenced(self) -> bool {
@@ -46,11 +46,11 @@ impl Key {
     }
 
     fn cpu(self) -> usize {
-        if self.is_sequenced() { self.0 } else { (self.0 - Self::ATOMIC) / 32 }
+        if self.is_sequenced() { self.0 } else { (self.0 - Self::ATOMIC) / 4 }
     }
 }
 
-/// What `owner` is while a thread holds the area: a multiple of 32 that is no CPU's number, and
+/// What `owner` is while a thread holds the area: a multiple of 4 that is no CPU's number, and
 /// that no other live thread has. A visitor's mark is its token plus one.
 #[derive(Clone, Copy)]
 pub(super) struct Token(pub(super) usize);
@@ -80,8 +80,8 @@ pub(super) trait Site: Copy + PartialEq {
     /// The CPU that this thread is probably on.
     fn likely_cpu() -> usize;
 
-    /// The area that is numbered after `cpu`.
-    fn primary(cpu: usize) -> Option<Self>;
+    /// The area that is numbered after `cpu`. If it has none yet, it gets one if `may_grow`.
+    fn primary(cpu: usize, may_grow: bool) -> Option<Self>;
 
     fn spares() -> impl Iterator<Item = Self>;
 
@@ -98,12 +98,14 @@ pub(super) trait Site: Copy + PartialEq {
 }
 
 impl Claim {
+    #[inline]
     fn key(&self) -> Key {
         Key(self.key.load(Relaxed))
     }
 
     /// What `owner` is, if nobody holds the area.
-    pub(super) fn free_owner(&self) -> Option<usize> {
+    #[inline]
+    fn free_owner(&self) -> Option<usize> {
         let owner = self.owner.load(Relaxed);
         (owner == self.key().0 || owner == PARKED || owner == STOPPED).then_some(owner)
     }
@@ -121,6 +123,7 @@ impl Claim {
     }
 
     /// Makes the area ready to claim, if it has this key, is free and is not kept for a visitor.
+    #[inline]
     fn offer(&self, key: Key) -> bool {
         self.key() == key
             && self.vacancy.load(Relaxed) != STOPPED
@@ -133,6 +136,13 @@ impl Claim {
     fn park(&self) {
         replace(&self.vacancy, self.key().0, PARKED);
         replace(&self.owner, self.key().0, PARKED);
+    }
+
+    #[inline]
+    fn unpark(&self) {
+        if self.vacancy.load(Relaxed) == PARKED {
+            replace(&self.vacancy, PARKED, self.key().0);
+        }
     }
 
     /// Adds a guard to the caller's claim.
@@ -148,39 +158,48 @@ fn replace(word: &AtomicUsize, old: usize, new: usize) -> bool {
     word.compare_exchange(old, new, Acquire, Relaxed).is_ok()
 }
 
-/// Claims this CPU's own area, or else one of its spares. It never waits: each retry means that
-/// another thread has made progress.
-pub(super) fn claim<S: Site>(token: Token) -> S {
+/// Claims this CPU's own area, or else one of its spares. It fails only if all of those are taken
+/// and it may not make another. It never waits: each retry means that another thread has made
+/// progress.
+pub(super) fn claim<S: Site>(token: Token, may_grow: bool) -> Option<S> {
     let mut sequenced = (0..MAX_RESTARTS).map_while(|_| S::sequence_cpu()).fuse();
     loop {
         let key = sequenced.next().map_or_else(|| Key::atomic(S::likely_cpu()), Key::sequenced);
-        if let Some(area) = claim_with::<S>(key, token) {
-            if !key.is_sequenced() && S::sequence_cpu().is_some() {
-                // The thread tries a sequence again next time.
-                area.claim().park();
+        let primary = S::primary(key.cpu(), may_grow).filter(|area| area.claim().key() == key);
+        let free = primary.into_iter().chain(S::spares()).find(|area| area.claim().offer(key));
+        let claimed = match free {
+            Some(area) if key.is_sequenced() => area.claim_in_sequence(),
+            Some(area) => area.claim().try_atomically(key.cpu(), token).then_some(area),
+            None if may_grow => Some(S::new_spare(key, token)),
+            None => return None,
+        };
+        if let Some(area) = claimed {
+            area.claim().unpark();
+            if let Some(primary) = primary.filter(|&primary| primary != area) {
+                arrange_return(area, primary);
             }
-            return area;
+            return Some(area);
         }
     }
 }
 
-fn claim_with<S: Site>(key: Key, token: Token) -> Option<S> {
-    let primary = S::primary(key.cpu()).filter(|primary| primary.claim().key() == key);
-    let area = match primary.into_iter().chain(S::spares()).find(|area| area.claim().offer(key)) {
-        Some(area) if key.is_sequenced() => area.claim_in_sequence()?,
-        Some(area) => area.claim().try_atomically(key.cpu(), token).then_some(area)?,
-        None => S::new_spare(key, token),
-    };
-    replace(&area.claim().vacancy, PARKED, area.claim().key().0);
-    if let Some(primary) = primary.filter(|&primary| primary != area) {
-        // Its next release brings this thread back, unless that has happened already.
-        replace(&primary.claim().vacancy, key.0, PARKED);
-        if primary.claim().free_owner().is_some()
-            && primary.claim().vacancy.load(Relaxed) != STOPPED
-        {
-            area.claim().park();
-        }
+/// The next release of `primary` brings this thread back from `spare`, unless that has happened.
+fn arrange_return<S: Site>(spare: S, primary: S) {
+    let claim = primary.claim();
+    replace(&claim.vacancy, claim.key().0, PARKED);
+    if claim.free_owner().is_some() && claim.vacancy.load(Relaxed) != STOPPED {
+        spare.claim().park();
     }
+}
+
+/// This CPU's own area, ready for sequences, unless somebody holds it. Nothing is claimed, so a
+/// thread that is preempted here sends no other to a spare.
+#[inline]
+#[allow(dead_code, reason = "some targets have no sequences")]
+pub(super) fn open_to_sequences<S: Site>() -> Option<S> {
+    let cpu = S::sequence_cpu()?;
+    let area = S::primary(cpu, true).filter(|area| area.claim().offer(Key::sequenced(cpu)))?;
+    area.claim().unpark();
     Some(area)
 }
 
@@ -214,7 +233,7 @@ fn release_nested_or_parked<S: Site>(area: S) {
 #[inline(never)]
 fn recall_threads<S: Site>(area: S) {
     let key = area.claim().key();
-    if S::primary(key.cpu()) == Some(area) {
+    if S::primary(key.cpu(), false) == Some(area) {
         S::spares()
             .filter(|spare| spare.claim().key() == key)
             .for_each(|spare| spare.claim().park());

@@ -10,8 +10,9 @@ impl Site for Area {
         self.claim()
     }
 
+    #[inline]
     fn sequence_cpu() -> Option<usize> {
-        thread::with(rseq::cpu).filter(|&cpu| choice::uses_rseq() && cpu < choice::cpu_limit())
+        thread::with(rseq::cpu).filter(|&cpu| cpu < choice::cpu_limit())
     }
 
     #[inline(always)]
@@ -19,8 +20,9 @@ impl Site for Area {
         rseq::cheap_cpu().unwrap_or_else(os::current_cpu)
     }
 
-    fn primary(cpu: usize) -> Option<Self> {
-        areas::primary(cpu)
+    #[inline]
+    fn primary(cpu: usize, may_grow: bool) -> Option<Self> {
+        if may_grow { areas::primary(cpu) } else { areas::existing_primary(cpu) }
     }
 
     fn spares() -> impl Iterator<Item = Self> {
@@ -35,7 +37,7 @@ impl Site for Area {
         thread::with(|thread| {
             // SAFETY: a thread that claims is set up, and the protocol has found the area free.
             unsafe { thread.point_at(self) };
-            rseq::claim_afresh(thread)
+            rseq::claim(rseq::context_of(thread)?)
         })
     }
 

@@ -4,7 +4,7 @@
 //! first answer to each question stands. So a signal handler or a forked child can finish what
 //! another caller began.
 
-use crate::word::atomic::{AtomicBool, Ordering};
+use crate::word::atomic::{AtomicBool, Ordering, compiler_fence};
 
 use super::thread::Thread;
 use super::{areas, choice, rseq};
@@ -27,16 +27,26 @@ fn start_process() {
     STARTED.store(true, Ordering::Release);
 }
 
-/// Readies the process and the thread. It does nothing once the thread has used an area.
+/// Readies the process and the thread.
 #[inline]
 pub(super) fn set_up(thread: &Thread) {
-    if thread.area().is_none() {
+    if !thread.is_set_up.load(Ordering::Relaxed) {
+        set_up_thread(thread);
+    }
+}
+
+/// A thread that comes before the constructor may not find its rseq block. It tries again after.
+#[cold]
+fn set_up_thread(thread: &Thread) {
+    let is_last_try = rseq::is_loaded();
+    if is_last_try || thread.area().is_none() {
         start();
         if choice::uses_rseq() {
-            // A thread that is refused has no CPU number in its block, and claims atomically.
-            let _ = rseq::register(thread);
+            rseq::enable(thread);
         }
     }
+    compiler_fence(Ordering::SeqCst);
+    thread.is_set_up.store(is_last_try, Ordering::Relaxed);
 }
 
 pub(crate) fn kind() -> Backend {

@@ -3,12 +3,21 @@
 //! First use may come in a signal handler or an allocator, where the dynamic loader must not be
 //! called. Exactness does not depend on the constructor, so the library works before it has run.
 
+use core::ffi::{c_int, c_void};
+use core::{ptr, slice};
+
+use super::{block, registration, symbols};
+use crate::backend::hosted::setting::Setting;
+use crate::backend::hosted::{claim, thread};
 use crate::word::atomic::{AtomicBool, Ordering};
 
-use super::{block, registration};
-use crate::backend::hosted::setting::Setting;
-
+static IS_LOADED: AtomicBool = AtomicBool::new(false);
 static MAY_BE_UNLOADED: AtomicBool = AtomicBool::new(false);
+
+/// Whether the constructor has run.
+pub(in crate::backend::hosted) fn is_loaded() -> bool {
+    IS_LOADED.load(Ordering::Acquire)
+}
 
 /// Whether this is a shared object that could not be pinned.
 ///
@@ -19,91 +28,86 @@ pub(super) fn may_be_unloaded() -> bool {
     MAY_BE_UNLOADED.load(Ordering::Relaxed)
 }
 
+// The first priority that is not the C library's, so that other constructors find this one done.
 #[used]
-#[unsafe(link_section = ".init_array")]
+#[unsafe(link_section = ".init_array.00101")]
 static CONSTRUCTOR: extern "C" fn() = on_load;
 
 extern "C" fn on_load() {
-    let is_in_program = dynamic::pin_if_shared_object();
-    // Without a shared block, sequences get the thread's own, and the kernel sees none of them.
-    if may_be_unloaded() || Setting::read() == Setting::Portable {
-        return;
-    }
-    if !block::look_for_libc() && !dynamic::look_for_libc() {
-        // As the program starts, all thread-local storage is at fixed offsets, and stays for good.
-        if is_in_program {
-            dynamic::look_for_other_library();
+    let is_in_program = is_in_program();
+    MAY_BE_UNLOADED.store(!is_in_program && !pin(), Ordering::Relaxed);
+
+    let of_libc = symbols::of_libc();
+    // As the program starts, all thread-local storage is at fixed offsets, and stays for good.
+    let of_other = if of_libc == 0 && is_in_program { symbols::of_other_library() } else { 0 };
+    block::OF_LIBC.store(of_libc, Ordering::Relaxed);
+    block::OF_OTHER_LIBRARY.store(of_other, Ordering::Relaxed);
+
+    if !may_be_unloaded() && Setting::read() != Setting::Portable {
+        if of_libc == 0 {
+            registration::prepare();
         }
-        registration::prepare();
+        // Each thread has to ask the kernel about another library's block, so that is no default.
+        if is_in_program && of_other == 0 {
+            publish(of_libc);
+        }
+    }
+    IS_LOADED.store(true, Ordering::Release);
+}
+
+/// Gives call sites their offsets. Only the program's own thread-local storage is sure to have the
+/// same ones in each thread, and only where the C library does not emulate it.
+fn publish(of_libc: isize) {
+    let (block, thread) = thread::with(|thread| {
+        let block = if of_libc == 0 { block::offset_of(&thread.own_block) } else { of_libc };
+        (i32::try_from(block), i32::try_from(block::offset_of(thread)))
+    });
+    if let (Ok(block), Ok(thread), true) =
+        (block, thread, cfg!(any(target_env = "gnu", target_env = "musl")))
+    {
+        // SAFETY: either block has a CPU number only while it is registered, and a `Thread` starts
+        // with its base.
+        unsafe { claim::publish(block, thread) };
     }
 }
 
-/// A static executable has no loader to ask, and needs none.
-#[cfg(target_feature = "crt-static")]
-mod dynamic {
-    pub(super) fn pin_if_shared_object() -> bool {
-        true
-    }
-
-    pub(super) fn look_for_libc() -> bool {
-        false
-    }
-
-    pub(super) fn look_for_other_library() {}
-}
-
-#[cfg(not(target_feature = "crt-static"))]
-mod dynamic {
-    use crate::word::atomic::Ordering;
-    use core::ffi::{CStr, c_void};
-    use core::mem::MaybeUninit;
-
-    use super::{MAY_BE_UNLOADED, block, on_load};
-
-    fn object_at(address: *const c_void) -> Option<libc::Dl_info> {
-        let mut info = MaybeUninit::uninit();
-        // SAFETY: `dladdr` takes any address, and fills `info` when it succeeds.
-        unsafe { (libc::dladdr(address, info.as_mut_ptr()) != 0).then(|| info.assume_init()) }
-    }
-
-    fn symbol<T>(name: &CStr) -> *const T {
-        // SAFETY: the name is a C string. `dlerror` clears the message that a miss would leave.
-        unsafe {
-            let address = libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr());
-            libc::dlerror();
-            address.cast()
-        }
-    }
-
-    /// Tells whether this code is in the program itself.
-    pub(super) fn pin_if_shared_object() -> bool {
-        // SAFETY: `getauxval` has no terms.
-        let program = object_at(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
-        let objects = object_at(on_load as *const c_void).zip(program);
-        let Some((this, _)) = objects.filter(|(this, program)| this.dli_fbase != program.dli_fbase)
-        else {
-            return true;
+/// Whether this code is in the executable, and not in a shared object.
+fn is_in_program() -> bool {
+    /// Looks at the first object only. It gives 1 if that is the program and has this code, or 2.
+    ///
+    /// # Safety
+    ///
+    /// It is called by `dl_iterate_phdr`.
+    unsafe extern "C" fn first(object: *mut libc::dl_phdr_info, _: usize, _: *mut c_void) -> c_int {
+        // SAFETY: the loader passes the description of an object. `getauxval` has no terms.
+        let (object, headers, programs) = unsafe {
+            let headers = slice::from_raw_parts((*object).dlpi_phdr, (*object).dlpi_phnum.into());
+            (&*object, headers, libc::getauxval(libc::AT_PHDR))
         };
-        let flags = libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
-        // SAFETY: the name is the loader's own, and `RTLD_NOLOAD` runs no new code.
-        let handle = unsafe { libc::dlopen(this.dli_fname, flags) };
-        MAY_BE_UNLOADED.store(handle.is_null(), Ordering::Relaxed);
-        false
+        let here = ((&raw const IS_LOADED).addr() as u64).wrapping_sub(object.dlpi_addr);
+        let has_this = headers.iter().any(|header| {
+            header.p_type == libc::PT_LOAD && here.wrapping_sub(header.p_vaddr) < header.p_memsz
+        });
+        if has_this && object.dlpi_phdr.addr() as u64 == programs { 1 } else { 2 }
     }
+    // SAFETY: the callback ignores its data.
+    unsafe { libc::dl_iterate_phdr(Some(first), ptr::null_mut()) == 1 }
+}
 
-    /// A linker may settle weak references to null: if it has an older libc than the program will,
-    /// or if nothing else needs the loader that defines these.
-    pub(super) fn look_for_libc() -> bool {
-        // SAFETY: these are libc's symbols, or null.
-        unsafe { block::share_if_libc_has_one((symbol(c"__rseq_offset"), symbol(c"__rseq_size"))) }
+/// Keeps this shared object loaded for good, and tells whether it could.
+#[cfg(not(target_feature = "crt-static"))]
+fn pin() -> bool {
+    let mut this = core::mem::MaybeUninit::uninit();
+    let flags = libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE;
+    // SAFETY: `dladdr` takes any address, and fills `this` when it succeeds. The name is the
+    // loader's own, and `RTLD_NOLOAD` runs no new code.
+    unsafe {
+        libc::dladdr(on_load as *const c_void, this.as_mut_ptr()) != 0
+            && !libc::dlopen(this.assume_init().dli_fname, flags).is_null()
     }
+}
 
-    /// Where libc has no block, libraries share one under this name.
-    pub(super) fn look_for_other_library() {
-        let shared = symbol::<crate::arch::rseq_abi::Block>(c"__rseq_abi");
-        if !shared.is_null() {
-            // SAFETY: the caller has found that each thread has it at the same offset, for life.
-            unsafe { block::share(shared) };
-        }
-    }
+#[cfg(target_feature = "crt-static")]
+fn pin() -> bool {
+    false
 }

@@ -14,23 +14,38 @@ use crate::backend::hosted::thread::Thread;
 
 const RSEQ_FLAG_UNREGISTER: usize = 1;
 
-/// On success the kernel keeps the thread's block up to date. Calling it again does no harm.
-pub(in crate::backend::hosted) fn register(thread: &Thread) -> Result<(), PortableCause> {
-    block::look_for_libc();
-    let block = block::of(thread);
-    if block.cpu().is_some() {
-        return Ok(());
+/// Gives the offset of a block that the kernel keeps up to date. Calling it again does no harm.
+pub(super) fn register(thread: &Thread) -> Result<isize, PortableCause> {
+    let of_libc = block::OF_LIBC.load(Ordering::Relaxed);
+    // SAFETY: libc keeps a block at that offset in each thread.
+    if unsafe { block::cpu_at(of_libc) }.is_some() {
+        return Ok(of_libc);
     }
+    let own = block::offset_of(&thread.own_block);
+    if thread.own_block.cpu().is_some() {
+        return Ok(own);
+    }
+    let of_other = block::OF_OTHER_LIBRARY.load(Ordering::Relaxed);
+    let offset = if of_other == 0 { own } else { of_other };
+    let block = block::at(offset);
     // SAFETY: the block is in this thread's storage, and is unregistered as the thread ends.
-    let outcome = unsafe { rseq(block, 0) };
-    // A seccomp filter can give any answer, so the block has the last word.
-    match (block.cpu(), outcome) {
-        (Some(_), Ok(_)) => unregister_at_exit(block),
-        // A signal handler got there first.
-        (Some(_), Err(_)) => Ok(()),
-        (None, Err(libc::EINVAL)) => Err(PortableCause { reason: Reason::RseqTaken, errno: 0 }),
-        (None, outcome) => Err(refused(outcome.err().unwrap_or(0))),
+    let (outcome, cpu) = unsafe { (rseq(block, 0), block::cpu_at(offset)) };
+    // A seccomp filter can give any answer. Our own block has a CPU number only if the kernel wrote
+    // one. Another's may just be zeroed.
+    let is_kernels_word = cpu.is_some() && (offset == own || reaches_the_kernel());
+    match outcome {
+        Ok(_) if is_kernels_word => unregister_at_exit(block).map(|()| offset),
+        // The other library, or a signal handler, got there first.
+        Err(libc::EBUSY) if is_kernels_word => Ok(offset),
+        Err(libc::EINVAL) => Err(PortableCause { reason: Reason::RseqTaken, errno: 0 }),
+        outcome => Err(refused(outcome.err().unwrap_or(0))),
     }
+}
+
+/// Whether the call refuses a null block, as the kernel does and a filter with one answer does not.
+fn reaches_the_kernel() -> bool {
+    // SAFETY: unregistering has no terms.
+    (unsafe { rseq(ptr::null(), RSEQ_FLAG_UNREGISTER) }) == Err(libc::EINVAL)
 }
 
 fn refused(errno: i32) -> PortableCause {
@@ -53,8 +68,8 @@ extern "C" fn at_thread_exit(block: *mut c_void) {
     let _ = unsafe { rseq(block.cast(), RSEQ_FLAG_UNREGISTER) };
 }
 
-fn unregister_at_exit(block: &Block) -> Result<(), PortableCause> {
-    let block = ptr::from_ref(block).cast_mut().cast();
+fn unregister_at_exit(block: *const Block) -> Result<(), PortableCause> {
+    let block = block.cast_mut().cast();
     // SAFETY: the key is live.
     match exit_key().map(|key| unsafe { libc::pthread_setspecific(key, block) }) {
         Ok(0) => Ok(()),
