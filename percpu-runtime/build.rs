@@ -5,15 +5,20 @@ use std::env;
 
 fn main() {
     let os = cfg("target_os");
-    let has_assembly = matches!(cfg("target_arch").as_str(), "x86_64" | "aarch64" | "riscv64")
-        && cfg("target_pointer_width") == "64"
-        && cfg("target_endian") == "little";
     let bare_metal = match setting("percpu_backend", &["bare_metal", "hosted"]) {
         Some(backend) => backend == "bare_metal",
         None => os == "none" || os == "uefi",
     };
-    let arch = setting("percpu_arch", &["kernel", "el2"]);
+    let arch = setting("percpu_arch", &["kernel", "el2", "machine"]);
+    let base = setting("percpu_base", &["r21"]);
     let preempt = setting("percpu_preempt", &["kernel"]);
+    let has_assembly = match cfg("target_arch").as_str() {
+        "x86_64" | "aarch64" | "riscv64" => true,
+        // A kernel that implements `Architecture` may have its own use for the register.
+        "loongarch64" => bare_metal && base == Some("r21"),
+        _ => false,
+    } && cfg("target_pointer_width") == "64"
+        && cfg("target_endian") == "little";
 
     for (name, holds) in [
         ("bare_metal", bare_metal),
@@ -23,6 +28,7 @@ fn main() {
         ("kernel_arch", bare_metal && (!has_assembly || arch == Some("kernel"))),
         ("kernel_preempt", preempt.is_some()),
         ("el2", arch == Some("el2")),
+        ("machine_mode", arch == Some("machine")),
     ] {
         println!("cargo::rustc-check-cfg=cfg({name})");
         if holds {

@@ -20,23 +20,14 @@ mod generic;
 #[macro_use]
 mod load_store;
 
-cfg_select! {
-    all(has_assembly, target_arch = "x86_64") => {
-        mod x86_64;
-        use x86_64 as native;
-    }
-    all(has_assembly, target_arch = "aarch64") => {
-        mod aarch64;
-        use aarch64 as native;
-    }
-    all(has_assembly, target_arch = "riscv64") => {
-        mod riscv64;
-        use riscv64 as native;
-    }
-    _ => {
-        use generic as native;
-    }
-}
+#[cfg(has_assembly)]
+#[cfg_attr(target_arch = "x86_64", path = "x86_64/mod.rs")]
+#[cfg_attr(target_arch = "aarch64", path = "aarch64/mod.rs")]
+#[cfg_attr(target_arch = "riscv64", path = "riscv64/mod.rs")]
+#[cfg_attr(target_arch = "loongarch64", path = "loongarch64/mod.rs")]
+mod native;
+#[cfg(not(has_assembly))]
+use generic as native;
 
 #[cfg(bare_metal)]
 pub(crate) use native::cpu;

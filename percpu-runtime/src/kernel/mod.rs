@@ -33,6 +33,7 @@
 //! | x86_64 | GS base | `mov rsp, gs:[rip + {x}]` |
 //! | aarch64 | `TPIDR_EL1` | `mrs x0, tpidr_el1`; `adrp x1, {x}`; `add x1, x1, :lo12:{x}`; `ldr x0, [x0, x1]` |
 //! | riscv64 | `tp` | `lla t0, {x}`; `add t0, t0, tp`; `ld sp, (t0)` |
+//! | loongarch64 | `$r21` | `la.pcrel $t0, {x}`; `ldx.d $sp, $r21, $t0` |
 //!
 //! Assembly keeps the rules of the value's type. For a [`Local`](crate::Local), only the owner
 //! writes, and it cannot move while it does.

@@ -68,7 +68,8 @@ pub unsafe trait Preemption {
 /// The base register and the interrupt mask of a processor that the library does not know.
 ///
 /// It is needed on any processor but x86_64, aarch64 and riscv64, and on those with
-/// `--cfg percpu_arch="kernel"`. Local operations are then relaxed atomics.
+/// `--cfg percpu_arch="kernel"`. Local operations are then relaxed atomics. On loongarch64,
+/// `--cfg percpu_base="r21"` gives that register to the library's own assembly instead.
 ///
 /// # Safety
 ///
@@ -76,7 +77,8 @@ pub unsafe trait Preemption {
 /// split. Before that it gives anything but an area's base. The masking functions do as they say,
 /// and are compiler barriers. All four work in any handler, and none takes a guard.
 #[diagnostic::on_unimplemented(
-    note = "the library has no assembly for this build, so the kernel supplies the base and the masking"
+    note = "the library has no assembly for this build, so the kernel supplies the base and the masking",
+    note = "on loongarch64, `--cfg percpu_base=\"r21\"` lets the library do both"
 )]
 pub unsafe trait Architecture {
     /// This CPU's base.

@@ -1,4 +1,4 @@
-//! Bare metal, in supervisor mode: the base is in `tp`. Linker relaxation uses `gp`, and a kernel
+//! Bare metal: the base is in `tp`. Linker relaxation uses `gp`, and a kernel
 //! has no thread-local storage. `generic/cpu.rs` has the contract.
 
 use core::arch::asm;
@@ -7,7 +7,9 @@ pub(crate) use base as base_register;
 
 pub(crate) use crate::arch::generic::defaults::{apply, can_hold};
 
-const SSTATUS_SIE: usize = 1 << 1;
+/// `mstatus` and its `MIE` bit, or `sstatus` and its `SIE` bit.
+const STATUS: usize = if cfg!(machine_mode) { 0x300 } else { 0x100 };
+const ENABLE: usize = if cfg!(machine_mode) { 1 << 3 } else { 1 << 1 };
 
 #[inline(always)]
 pub(crate) fn base() -> *mut u8 {
@@ -30,8 +32,10 @@ pub(crate) unsafe fn set_base(base: *mut u8) {
 pub(crate) fn mask_interrupts() -> bool {
     let status: usize;
     // SAFETY: masking interrupts breaks no invariant.
-    unsafe { asm!("csrrci {}, sstatus, {}", out(reg) status, const SSTATUS_SIE, options(nostack)) };
-    status & SSTATUS_SIE != 0
+    unsafe {
+        asm!("csrrci {}, {}, {}", out(reg) status, const STATUS, const ENABLE, options(nostack))
+    };
+    status & ENABLE != 0
 }
 
 /// # Safety
@@ -40,7 +44,7 @@ pub(crate) fn mask_interrupts() -> bool {
 #[inline(always)]
 pub(crate) unsafe fn unmask_interrupts() {
     // SAFETY: the caller allows interrupts.
-    unsafe { asm!("csrsi sstatus, {}", const SSTATUS_SIE, options(nostack)) };
+    unsafe { asm!("csrsi {}, {}", const STATUS, const ENABLE, options(nostack)) };
 }
 
 #[cfg(not(kernel_preempt))]

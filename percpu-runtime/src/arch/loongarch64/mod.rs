@@ -1,0 +1,5 @@
+//! loongarch64, for kernels only.
+
+pub(crate) mod cpu;
+
+pub(crate) use super::generic::local;
