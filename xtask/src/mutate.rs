@@ -116,15 +116,15 @@ const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "racing first uses do not wait their turn",
         file: "variable/storage/heap/boxed.rs",
-        right: "|_| place.filled().is_none()",
-        wrong: "|_| true",
+        right: "place.filled().is_none()",
+        wrong: "true",
         caught_by: &["api boxes::racing"],
     },
     Mutant {
         name: "a CPU can get two areas",
-        file: "memory/area.rs",
-        right: "Some(next) if next.index() == index => return Err(next),",
-        wrong: "",
+        file: "memory/table.rs",
+        right: "Some(next) if next.index() == index =>",
+        wrong: "Some(next) if next.index() == 12345 =>",
         caught_by: &["process stepping::start_up"],
     },
 ];

@@ -23,7 +23,7 @@ use crate::memory::{self, Area, Areas};
 pub struct CpuId(pub(crate) Area);
 
 impl CpuId {
-    /// The CPU with this index, if it has an area.
+    /// The CPU with this index, if it has an area. It takes constant time.
     ///
     /// ```
     /// use percpu_runtime::{CpuId, cpus};
@@ -32,8 +32,10 @@ impl CpuId {
     /// assert_eq!(CpuId::from_index(first.index()), Some(first));
     /// assert_eq!(CpuId::from_index(usize::MAX), None);
     /// ```
+    #[inline]
     pub fn from_index(index: usize) -> Option<Self> {
-        cpus().find(|cpu| cpu.index() == index)
+        backend::start();
+        memory::area_at(index).map(Self)
     }
 
     /// Its number. On Linux that is the system's, and spares are numbered above all possible CPUs.
@@ -42,6 +44,41 @@ impl CpuId {
     #[inline]
     pub fn index(self) -> usize {
         self.0.index()
+    }
+
+    /// Whether this is a spare area, and no CPU of the machine. A kernel has no spares.
+    ///
+    /// ```
+    /// assert!(percpu_runtime::online_cpus().all(|cpu| !cpu.is_spare()));
+    /// ```
+    #[inline]
+    pub fn is_spare(self) -> bool {
+        self.0.home().is_some()
+    }
+
+    /// The CPU that a spare stands in for. Any other CPU is its own home, so a home is never a spare.
+    ///
+    /// Group by it to report figures for each real CPU. Where the system names a CPU that it did
+    /// not list as possible, that CPU's spares belong to the first one.
+    ///
+    /// ```
+    /// use std::collections::BTreeMap;
+    /// use percpu_runtime::{Local, cpus, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static REQUESTS: Local<u64> = Local::new(0);
+    ///
+    /// REQUESTS.this_cpu_inc();
+    /// let mut by_cpu = BTreeMap::new();
+    /// for cpu in cpus() {
+    ///     *by_cpu.entry(cpu.home()).or_insert(0) += REQUESTS.remote(cpu).read();
+    /// }
+    /// assert_eq!(by_cpu.values().sum::<u64>(), 1);
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn home(self) -> Self {
+        self.0.home().map_or(self, Self)
     }
 }
 
@@ -89,6 +126,11 @@ impl Iterator for Cpus {
     #[inline]
     fn next(&mut self) -> Option<CpuId> {
         self.0.next().map(CpuId)
+    }
+
+    #[inline]
+    fn fold<B, F: FnMut(B, CpuId) -> B>(self, init: B, f: F) -> B {
+        self.0.map(CpuId).fold(init, f)
     }
 }
 

@@ -1,25 +1,23 @@
-//! Areas, and the list of all of them.
-//!
-//! The list is sorted by index and only grows. Each change is one compare-and-swap, so a handler
-//! or a forked child finds it whole and never waits.
+//! Areas, and what each keeps about itself.
 
-use crate::word::atomic::{AtomicPtr, AtomicUsize, Ordering};
-use core::iter::FusedIterator;
 use core::ptr::{self, NonNull};
 
 use super::runtime_variable;
 use super::template::{self, Original};
+use crate::word::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 /// How many blocks of run-time allocations an area can have.
-pub(crate) const BLOCKS: usize = 14;
+pub(crate) const BLOCKS: usize = if cfg!(bare_metal) { 14 } else { 28 };
 
 /// What other CPUs read to find an area's values. It has its lines to itself, so that a reader
 /// takes from the owner only the lines of the values that it reads.
 #[repr(C, align(64))]
-struct Header {
-    index: AtomicUsize,
-    /// The base of the next area.
-    next: AtomicPtr<u8>,
+pub(super) struct Header {
+    pub(super) index: AtomicUsize,
+    /// The base of the next area, among those that the table has no slot for.
+    pub(super) next: AtomicPtr<u8>,
+    /// In a spare, the base of the area that it stands in for.
+    pub(super) home: AtomicPtr<u8>,
     blocks: [AtomicPtr<u8>; BLOCKS],
 }
 
@@ -27,12 +25,10 @@ runtime_variable! {
     static HEADER: Header = Header {
         index: AtomicUsize::new(0),
         next: AtomicPtr::new(ptr::null_mut()),
+        home: AtomicPtr::new(ptr::null_mut()),
         blocks: [const { AtomicPtr::new(ptr::null_mut()) }; BLOCKS],
     };
 }
-
-static FIRST: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
-static COUNT: AtomicUsize = AtomicUsize::new(0);
 
 /// One copy of the template, named by its base: its address less the template's.
 ///
@@ -46,18 +42,28 @@ unsafe impl Send for Area {}
 unsafe impl Sync for Area {}
 
 impl Area {
-    /// Makes an area in `memory`. Others find it after [`insert`](Self::insert) or
-    /// [`append`](Self::append).
+    /// Makes an area in `memory`. Others find it once it is listed.
     ///
     /// # Safety
     ///
     /// `memory` has the template's layout, and belongs to the area for as long as that is used:
     /// for ever, once it is listed.
+    #[cfg(bare_metal)]
     pub(crate) unsafe fn new(memory: NonNull<u8>) -> Self {
-        // SAFETY: the caller's terms are those of `copy_to`.
-        unsafe { template::copy_to(memory) };
+        // SAFETY: the caller's terms are those of `copy_to`, which makes the memory a copy.
+        unsafe {
+            template::copy_to(memory);
+            Self::in_copy(memory)
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `memory` holds a copy of the template, which belongs to the area for as long as that is
+    /// used: for ever, once it is listed.
+    pub(crate) unsafe fn in_copy(memory: NonNull<u8>) -> Self {
         memory.expose_provenance();
-        // SAFETY: `memory` now holds an area.
+        // SAFETY: `memory` holds an area.
         unsafe { Self::from_base(Self::base_for(memory)) }
     }
 
@@ -95,104 +101,52 @@ impl Area {
     }
 
     #[inline]
-    pub(crate) fn index(self) -> usize {
-        self.get(&HEADER).index.load(Ordering::Relaxed)
+    pub(super) fn header(self) -> &'static Header {
+        self.get(&HEADER)
     }
 
-    /// Where this area keeps the way to its block number `block`. It starts as null.
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.header().index.load(Ordering::Relaxed)
+    }
+
+    /// The area that this one stands in for, if it is a spare.
+    #[inline]
+    pub(crate) fn home(self) -> Option<Self> {
+        Self::load(&self.header().home)
+    }
+
+    /// Where this area keeps the way to one of its blocks. It starts as null.
     #[cfg(has_heap)]
     #[inline]
-    pub(crate) fn block(self, block: usize) -> &'static AtomicPtr<u8> {
-        &self.get(&HEADER).blocks[block]
+    pub(crate) fn block(self, entry: BlockEntry) -> &'static AtomicPtr<u8> {
+        let offset = entry.0.wrapping_sub(HEADER.address());
+        // SAFETY: an entry mirrors one of the header's blocks.
+        unsafe { &*ptr::from_ref(self.header()).wrapping_byte_add(offset).cast() }
     }
 
-    /// The areas with a greater index.
+    /// Follows one of this module's links, each of which is null or a base.
     #[inline]
-    pub(crate) fn followers(self) -> Areas {
-        Areas { link: Some(&self.get(&HEADER).next) }
-    }
-
-    /// Lists this area under `index`.
-    ///
-    /// # Errors
-    ///
-    /// Gives the area that has that index already.
-    pub(crate) fn insert(self, index: usize) -> Result<(), Self> {
-        self.get(&HEADER).index.store(index, Ordering::Relaxed);
-        let mut link = &FIRST;
-        loop {
-            match follow(link) {
-                Some(next) if next.index() == index => return Err(next),
-                Some(next) if next.index() < index => link = &next.get(&HEADER).next,
-                next if self.splice(link, next) => return Ok(()),
-                _ => {}
-            }
-        }
-    }
-
-    /// Lists this area last, under the lowest free index that is at least `floor`.
-    #[cfg(not(bare_metal))]
-    pub(crate) fn append(self, floor: usize) {
-        loop {
-            let after_last = areas().last().map_or(0, |last| last.index() + 1);
-            if self.insert(after_last.max(floor)).is_ok() {
-                return;
-            }
-        }
-    }
-
-    fn splice(self, link: &AtomicPtr<u8>, next: Option<Self>) -> bool {
-        let next = next.map_or(ptr::null_mut(), Self::base);
-        self.get(&HEADER).next.store(next, Ordering::Relaxed);
-        // Counted first, so that the count is never below the length of the list.
-        COUNT.fetch_add(1, Ordering::Relaxed);
-        let done = link.compare_exchange(next, self.base(), Ordering::Release, Ordering::Relaxed);
-        if done.is_err() {
-            COUNT.fetch_sub(1, Ordering::Relaxed);
-        }
-        done.is_ok()
+    pub(super) fn load(link: &AtomicPtr<u8>) -> Option<Self> {
+        NonNull::new(link.load(Ordering::Acquire)).map(Self)
     }
 }
 
-#[inline]
-fn follow(link: &AtomicPtr<u8>) -> Option<Area> {
-    NonNull::new(link.load(Ordering::Acquire)).map(Area)
-}
-
-/// The template address that mirrors [`Area::block`].
+/// The template address of what [`Area::block`] gives.
 #[cfg(has_heap)]
-#[inline]
-pub(crate) fn block_entry(block: usize) -> usize {
-    HEADER.address() + core::mem::offset_of!(Header, blocks) + block * size_of::<AtomicPtr<u8>>()
-}
+#[derive(Clone, Copy)]
+pub(crate) struct BlockEntry(usize);
 
-/// An upper bound on the number of areas, exact while none is being listed.
-#[cfg(target_has_atomic = "64")]
-#[inline]
-pub(crate) fn area_count() -> usize {
-    COUNT.load(Ordering::Relaxed)
-}
-
-/// All listed areas, by rising index.
-#[inline]
-pub(crate) fn areas() -> Areas {
-    Areas { link: Some(&FIRST) }
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Areas {
-    link: Option<&'static AtomicPtr<u8>>,
-}
-
-impl Iterator for Areas {
-    type Item = Area;
+#[cfg(has_heap)]
+impl BlockEntry {
+    pub(crate) fn of(block: usize) -> Self {
+        assert!(block < BLOCKS);
+        let first = HEADER.address() + core::mem::offset_of!(Header, blocks);
+        Self(first + block * size_of::<AtomicPtr<u8>>())
+    }
 
     #[inline]
-    fn next(&mut self) -> Option<Area> {
-        let area = follow(self.link.take()?)?;
-        *self = area.followers();
-        Some(area)
+    pub(crate) fn address(self) -> usize {
+        self.0
     }
 }
-
-impl FusedIterator for Areas {}

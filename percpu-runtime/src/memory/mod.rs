@@ -3,14 +3,17 @@
 mod area;
 mod link_check;
 pub(crate) mod registry;
+#[cfg(not(bare_metal))]
+pub(crate) mod sparse;
+mod table;
 pub(crate) mod template;
 
 pub use area::Area;
-#[cfg(target_has_atomic = "64")]
-pub(crate) use area::area_count;
-pub(crate) use area::{Areas, areas};
 #[cfg(has_heap)]
-pub(crate) use area::{BLOCKS, block_entry};
+pub(crate) use area::{BLOCKS, BlockEntry};
+#[cfg(not(bare_metal))]
+pub(crate) use table::spares;
+pub(crate) use table::{Areas, area_at, area_count, areas};
 
 /// Declares a per-CPU static for the runtime's own use, to be reached through [`Area::get`].
 macro_rules! runtime_variable {

@@ -5,7 +5,7 @@
 use crate::word::atomic::{AtomicUsize, Ordering};
 use core::alloc::Layout;
 use core::ops::Range;
-use core::ptr::{self, NonNull};
+use core::ptr;
 
 use super::registry;
 
@@ -86,7 +86,8 @@ pub(crate) fn extent() -> Extent {
 /// # Safety
 ///
 /// `memory` has the layout of [`extent`], and the caller may write all of it.
-pub(super) unsafe fn copy_to(memory: NonNull<u8>) {
+#[cfg(bare_metal)]
+pub(super) unsafe fn copy_to(memory: ptr::NonNull<u8>) {
     for variable in registry::all() {
         // SAFETY: the original is a static that nothing writes. It lies within the extent, so its
         // offset and size lie within `memory`. Its value came from a constant, and a constant may

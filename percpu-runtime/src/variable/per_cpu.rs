@@ -292,6 +292,11 @@ impl<'a, T: Sync, S: Storage + ?Sized> Iterator for Iter<'a, T, S> {
     fn next(&mut self) -> Option<&'a T> {
         self.cpus.next().map(|cpu| self.values.remote(cpu))
     }
+
+    #[inline]
+    fn fold<B, F: FnMut(B, &'a T) -> B>(self, init: B, f: F) -> B {
+        self.cpus.map(|cpu| self.values.remote(cpu)).fold(init, f)
+    }
 }
 
 impl<T: Sync, S: Storage + ?Sized> FusedIterator for Iter<'_, T, S> {}

@@ -3,12 +3,15 @@
 use core::fmt;
 use core::iter::FusedIterator;
 use core::marker::PhantomData;
+use core::mem::MaybeUninit;
 
 use super::bounds::Sendable;
 use super::per_cpu::PerCpu;
 use super::storage::Boxed;
 use super::storage::heap::BoxError;
+use super::storage::heap::init::{ByElement, ByValue, InPlace};
 use crate::cpu::id::{CpuId, Cpus, cpus};
+use crate::memory::Area;
 
 /// A per-CPU value that is made at run time: Linux's `alloc_percpu`.
 ///
@@ -39,7 +42,17 @@ use crate::cpu::id::{CpuId, Cpus, cpus};
 /// use, on the thread or in the handler that uses it. So if handlers use the box, its initialiser
 /// must be fit to run in them; in a kernel that first use may also call the allocator, which rules
 /// out NMIs. If two first uses race, the initialiser runs for both and one value is dropped. A lack
-/// of memory then is handled as for any allocation.
+/// of memory then is handled as for any allocation. A use that overlaps another first use runs the
+/// initialiser inside a [`PreemptGuard`](crate::PreemptGuard).
+///
+/// That first use panics if the initialiser needs the very copy that it is making, or if the
+/// kernel's allocator does. An allocator should keep its figures in a static.
+///
+/// # Large values
+///
+/// [`new`](Self::new) passes each value over the stack of whoever makes it, which for a late area is
+/// any user. [`from_fn`](Self::from_fn), [`new_zeroed`](Self::new_zeroed) and
+/// [`new_in_place`](Self::new_in_place) do not.
 ///
 /// Making or dropping a box takes an [`IrqGuard`](crate::IrqGuard).
 #[doc(alias = "alloc_percpu")]
@@ -56,10 +69,7 @@ impl<T> PerCpuBox<T> {
     where
         T: Sendable,
     {
-        match Self::try_new(init) {
-            Ok(this) => this,
-            Err(error) => panic!("{error}"),
-        }
+        or_panic(Self::try_new(init))
     }
 
     /// Makes a value for each CPU with `init`.
@@ -80,8 +90,137 @@ impl<T> PerCpuBox<T> {
     where
         T: Sendable,
     {
+        Boxed::new(ByValue(init)).map(Self::of)
+    }
+
+    /// Makes each CPU's value with all of its bytes zero.
+    ///
+    /// In a process, its pages take no memory until they are written, unless the box gets the slot
+    /// of a dropped one.
+    ///
+    /// # Safety
+    ///
+    /// Zeros are a valid `T`, as they are for numbers, a [`Local`](crate::Local) and arrays of those.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new_zeroed`](Self::try_new_zeroed) fails.
+    ///
+    /// ```
+    /// use percpu_runtime::{Local, PerCpuBox, field};
+    ///
+    /// // SAFETY: zeros are a valid `Local`.
+    /// let histogram = unsafe { PerCpuBox::<[Local<u64>; 1 << 16]>::new_zeroed() };
+    /// field!(histogram[700]).this_cpu_inc();
+    /// assert_eq!(field!(histogram[700]).sum(), 1);
+    /// ```
+    #[track_caller]
+    pub unsafe fn new_zeroed() -> Self
+    where
+        T: Sendable,
+    {
+        // SAFETY: the terms are the same.
+        or_panic(unsafe { Self::try_new_zeroed() })
+    }
+
+    /// As [`new_zeroed`](Self::new_zeroed), with the errors of [`try_new`](Self::try_new).
+    ///
+    /// # Safety
+    ///
+    /// Zeros are a valid `T`.
+    ///
+    /// ```
+    /// use percpu_runtime::{BoxError, PerCpuBox};
+    ///
+    /// // SAFETY: zeros are valid bytes.
+    /// let huge = unsafe { PerCpuBox::<[u8; 200 << 20]>::try_new_zeroed() };
+    /// assert_eq!(huge.err(), Some(BoxError::TooLarge));
+    /// ```
+    pub unsafe fn try_new_zeroed() -> Result<Self, BoxError>
+    where
+        T: Sendable,
+    {
+        // SAFETY: the caller says that zeros are a valid `T`.
+        unsafe { Boxed::with_init(None) }.map(Self::of)
+    }
+
+    /// Has `init` write each CPU's value into memory that is not on the stack, if it is large.
+    ///
+    /// The value may be moved afterwards. If `init` panics, what it has written is forgotten.
+    ///
+    /// # Safety
+    ///
+    /// Each time that `init` returns, it has left a valid `T`.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new_in_place`](Self::try_new_in_place) fails.
+    ///
+    /// ```
+    /// use core::mem::MaybeUninit;
+    /// use percpu_runtime::PerCpuBox;
+    ///
+    /// const POISON: u8 = 0x5a;
+    /// type Stack = [u8; 1 << 20];
+    ///
+    /// // SAFETY: the closure writes each byte.
+    /// let stacks = unsafe {
+    ///     PerCpuBox::new_in_place(|_cpu, stack: &mut MaybeUninit<Stack>| {
+    ///         stack.as_mut_ptr().write_bytes(POISON, 1);
+    ///     })
+    /// };
+    /// assert!(stacks.iter().all(|stack| stack[4096] == POISON));
+    /// ```
+    #[track_caller]
+    pub unsafe fn new_in_place(
+        init: impl Fn(CpuId, &mut MaybeUninit<T>) + Send + Sync + 'static,
+    ) -> Self
+    where
+        T: Sendable,
+    {
+        // SAFETY: the terms are the same.
+        or_panic(unsafe { Self::try_new_in_place(init) })
+    }
+
+    /// As [`new_in_place`](Self::new_in_place), with the errors of [`try_new`](Self::try_new).
+    ///
+    /// # Safety
+    ///
+    /// Each time that `init` returns, it has left a valid `T`.
+    ///
+    /// ```
+    /// use percpu_runtime::PerCpuBox;
+    ///
+    /// // SAFETY: the closure writes the whole value.
+    /// let ids = unsafe { PerCpuBox::try_new_in_place(|cpu, id| _ = id.write(cpu.index())) }?;
+    /// assert!(ids.iter().is_sorted());
+    /// # Ok::<(), percpu_runtime::BoxError>(())
+    /// ```
+    pub unsafe fn try_new_in_place(
+        init: impl Fn(CpuId, &mut MaybeUninit<T>) + Send + Sync + 'static,
+    ) -> Result<Self, BoxError>
+    where
+        T: Sendable,
+    {
+        // SAFETY: the terms are the same.
+        Boxed::new(unsafe { InPlace::new(init) }).map(Self::of)
+    }
+
+    fn of(storage: Boxed<T>) -> Self {
         // SAFETY: the storage holds `T`s.
-        Boxed::new(init).map(|storage| unsafe { Self::with_storage(storage) })
+        unsafe { Self::with_storage(storage) }
+    }
+
+    /// The copy in `area`, unless it is missing and cannot be made now: memory is short, or a copy
+    /// is being made, perhaps by the caller's own caller. It never recurses and never fails.
+    #[inline]
+    #[allow(dead_code, reason = "only a `Counter` needs it, and some targets have none")]
+    pub(crate) fn try_locate(&self, area: Area) -> Option<&T>
+    where
+        T: Sync,
+    {
+        // SAFETY: the copy lives as long as `self`, and a `&mut` to it needs a `&mut self`.
+        self.storage.try_locate(area).map(|copy| unsafe { &*copy.cast() })
     }
 
     /// The value of one CPU. A `&mut` proves that no CPU is using it.
@@ -112,6 +251,34 @@ impl<T> PerCpuBox<T> {
     /// ```
     pub fn iter_mut(&mut self) -> IterMut<'_, T> {
         IterMut { values: self, cpus: cpus(), _exclusive: PhantomData }
+    }
+}
+
+impl<E: Sendable, const N: usize> PerCpuBox<[E; N]> {
+    /// Makes each CPU's array in place, one element at a time, from the CPU and the index.
+    ///
+    /// # Panics
+    ///
+    /// As [`new`](Self::new) does.
+    ///
+    /// ```
+    /// use percpu_runtime::{Local, PerCpuBox, field};
+    ///
+    /// let minima = PerCpuBox::<[_; 1 << 16]>::from_fn(|_cpu, _index| Local::new(u64::MAX));
+    /// field!(minima[700]).this_cpu_update(|old| old.min(12));
+    /// assert_eq!(field!(minima[700]).iter().map(Local::read).min(), Some(12));
+    /// ```
+    #[track_caller]
+    pub fn from_fn(init: impl Fn(CpuId, usize) -> E + Send + Sync + 'static) -> Self {
+        or_panic(Boxed::new(ByElement(init)).map(Self::of))
+    }
+}
+
+#[track_caller]
+fn or_panic<T>(made: Result<T, BoxError>) -> T {
+    match made {
+        Ok(made) => made,
+        Err(error) => panic!("{error}"),
     }
 }
 

@@ -11,6 +11,7 @@ mod protocol;
 
 mod claim;
 mod setting;
+mod slab;
 mod thread;
 
 #[cfg_attr(not(has_rseq), path = "no_rseq.rs")]

@@ -45,7 +45,7 @@ impl Key {
         self.0 < Self::ATOMIC
     }
 
-    fn cpu(self) -> usize {
+    pub(super) fn cpu(self) -> usize {
         if self.is_sequenced() { self.0 } else { (self.0 - Self::ATOMIC) / 4 }
     }
 }

@@ -16,6 +16,8 @@ mod fixed;
 #[cfg(has_heap)]
 pub(crate) mod heap;
 mod lazy;
+mod nesting;
+mod once;
 mod part;
 mod traits;
 

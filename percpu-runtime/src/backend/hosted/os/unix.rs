@@ -20,6 +20,12 @@ pub(crate) fn allocate(layout: Layout) -> Option<NonNull<u8>> {
     if mapping == libc::MAP_FAILED {
         return None;
     }
+    // One huge page would make many idle areas resident. Small mappings are dense anyway.
+    #[cfg(any(target_os = "linux", target_os = "android"))]
+    if size >= 256 << 10 {
+        // SAFETY: the advice changes no contents, and may fail.
+        keeping_errno(|| unsafe { libc::madvise(mapping, size, libc::MADV_NOHUGEPAGE) });
+    }
     NonNull::new(mapping.map_addr(|address| address.next_multiple_of(layout.align())).cast())
 }
 

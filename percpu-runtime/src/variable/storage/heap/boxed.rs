@@ -1,23 +1,32 @@
 //! The storage of a box.
 
-use alloc::alloc::{alloc, handle_alloc_error};
+use alloc::alloc::handle_alloc_error;
 use alloc::boxed::Box;
 use core::alloc::Layout;
+use core::any::type_name;
 use core::marker::PhantomData;
 
 use super::error::BoxError;
+use super::init::{self, Init};
 use super::lock::Lock;
-use super::slot::{self, Slot};
-use crate::backend::heap;
+use super::slot::{Place, Slot};
+use crate::backend::{self, heap};
 use crate::cpu::id::{CpuId, cpus};
+use crate::cpu::preempt_guard::PreemptGuard;
 use crate::memory::{self, Area, Areas};
+use crate::variable::storage::nesting::Run;
 use crate::variable::storage::traits::{Storage, Whole, debug_as_name};
+use crate::word::atomic::AtomicUsize;
+use crate::word::atomic::Ordering::Relaxed;
 use crate::word::op::Route;
 
 /// The storage of a [`PerCpuBox`](crate::PerCpuBox).
 pub struct Boxed<T> {
     slot: Slot,
-    init: Box<dyn Fn(CpuId) -> T + Send + Sync>,
+    /// With none, each value is all zeros.
+    init: Option<Box<dyn Init<T>>>,
+    /// How many late areas are being filled.
+    late_fills: AtomicUsize,
     _owns: PhantomData<T>,
 }
 
@@ -26,65 +35,124 @@ pub struct Boxed<T> {
 unsafe impl<T: Send> Sync for Boxed<T> {}
 
 impl<T> Boxed<T> {
-    pub(crate) fn new(init: impl Fn(CpuId) -> T + Send + Sync + 'static) -> Result<Self, BoxError> {
+    /// How many fills of one copy a task may nest, after the first. A handler that interrupts the
+    /// initialiser looks like recursion, so this is a few, or as many as a stack can afford.
+    const MAX_NESTED: usize = if size_of::<T>() <= 16 << 10 { 7 } else { 1 };
+
+    pub(crate) fn new(init: impl Init<T> + 'static) -> Result<Self, BoxError> {
+        let init = init::try_box(init)?;
+        // SAFETY: there is an initialiser.
+        unsafe { Self::with_init(Some(init)) }
+    }
+
+    /// # Safety
+    ///
+    /// There is an initialiser, or zeros are a valid `T`.
+    pub(crate) unsafe fn with_init(init: Option<Box<dyn Init<T>>>) -> Result<Self, BoxError> {
         let slot = Slot::new(Layout::new::<T>())?;
         // On an error or a panic from here on, `Drop` cleans up.
-        let this = Self { slot, init: try_box(init)?, _owns: PhantomData };
+        let this = Self { slot, init, late_fills: AtomicUsize::new(0), _owns: PhantomData };
         for cpu in cpus() {
             let place = this.slot.reserve(cpu.0)?;
-            let value = (this.init)(cpu);
-            // SAFETY: a new slot is empty, and nobody else has it yet.
-            unsafe { place.fill(value) };
+            // SAFETY: a new slot is empty, and nobody else has it yet. Each arm leaves a `T`.
+            unsafe {
+                match &this.init {
+                    Some(init) => init.write(cpu, place.value.cast()),
+                    None => this.slot.clear(place),
+                }
+                place.mark_filled();
+            }
         }
         Ok(this)
     }
 
-    /// Fills the copy of a late area.
-    ///
-    /// The initialiser runs outside the lock, so nobody waits for it. A handler or another thread
-    /// may then get there first, and the extra value is dropped.
+    /// As `locate`, but gives `None` if the copy is missing and memory is short, or if a fill is
+    /// under way. So the allocator that a fill calls can use this.
+    #[inline]
+    pub(crate) fn try_locate(&self, area: Area) -> Option<*mut u8> {
+        self.find(area).or_else(|| {
+            let (_fill, others) = LateFill::count(&self.late_fills);
+            (others == 0).then(|| self.fill(area).ok())?
+        })
+    }
+
     #[cold]
     #[inline(never)]
     fn fill_late(&self, area: Area) -> *mut u8 {
-        static FILLING: Lock = Lock::new();
+        let fill = || self.fill(area).unwrap_or_else(|layout| handle_alloc_error(layout));
+        let (_fill, others) = LateFill::count(&self.late_fills);
+        if others == 0 || !backend::kernel::is_started() {
+            return fill();
+        }
+        // Only a guard can tell whether the other fills are this task's.
+        let run = Run::new([self.slot.specimen().addr(), area.index()], type_name::<T>());
+        PreemptGuard::scope(|guard| run.nest(guard, Self::MAX_NESTED, fill))
+    }
 
-        let place = self.slot.reserve(area);
-        let place = place.unwrap_or_else(|_| handle_alloc_error(self.slot.block_layout()));
-        let mut value = Some((self.init)(CpuId(area)));
-        heap::without_handlers(|| {
-            FILLING.with(|| {
-                if let Some(value) = value.take_if(|_| place.filled().is_none()) {
-                    // SAFETY: the place is empty, and the lock keeps others from filling it.
-                    unsafe { place.fill(value) };
-                }
-            });
-        });
-        place.value
+    /// Fills the copy of a late area, or gives the layout that could not be allocated.
+    ///
+    /// The initialiser works aside and outside the lock, so nobody waits for it. A handler or
+    /// another thread may then get there first, and the extra value is dropped.
+    fn fill(&self, area: Area) -> Result<*mut u8, Layout> {
+        let place = self.slot.reserve(area).map_err(|_| self.slot.block_layout())?;
+        let Some(init) = &self.init else {
+            // SAFETY: zeros are a valid `T`, and `fill_once` keeps others out of the empty place.
+            unsafe { fill_once(place, || self.slot.clear(place)) };
+            return Ok(place.value);
+        };
+        // SAFETY: the initialiser leaves a `T` in the scratch memory, which is moved or dropped.
+        init::with_scratch(|scratch: *mut T| unsafe {
+            init.write(CpuId(area), scratch);
+            if !fill_once(place, || scratch.copy_to_nonoverlapping(place.value.cast(), 1)) {
+                scratch.drop_in_place();
+            }
+        })?;
+        Ok(place.value)
     }
 
     /// Moves the value out of `area`, which is filled first if it has to be.
     pub(crate) fn take(&mut self, area: Area) -> T {
         let value = self.locate(area);
-        self.slot.get(area).and_then(slot::Place::take);
+        self.slot.get(area).and_then(Place::take);
         // SAFETY: the place held a `T`, and is now marked as empty.
         unsafe { value.cast::<T>().read() }
     }
 }
 
-/// `Box::new` ends the process when it fails.
-fn try_box<F>(value: F) -> Result<Box<F>, BoxError> {
-    if size_of::<F>() == 0 {
-        return Ok(Box::new(value));
+/// Fills `place` with `write`, unless it is filled. Tells whether it did.
+///
+/// # Safety
+///
+/// `write` leaves a value of the box's type in the place, and does not panic.
+unsafe fn fill_once(place: Place, write: impl FnOnce()) -> bool {
+    static FILLING: Lock = Lock::new();
+
+    heap::without_handlers(|| {
+        FILLING.with(|| {
+            let is_empty = place.filled().is_none();
+            if is_empty {
+                write();
+                // SAFETY: the caller says so.
+                unsafe { place.mark_filled() };
+            }
+            is_empty
+        })
+    })
+}
+
+/// One in a box's count of late fills.
+struct LateFill<'a>(&'a AtomicUsize);
+
+impl<'a> LateFill<'a> {
+    /// Also gives how many others there are.
+    fn count(fills: &'a AtomicUsize) -> (Self, usize) {
+        (Self(fills), fills.fetch_add(1, Relaxed))
     }
-    // SAFETY: the size is not zero.
-    let memory = unsafe { alloc(Layout::new::<F>()) }.cast::<F>();
-    if memory.is_null() {
-        return Err(BoxError::OutOfMemory);
-    }
-    // SAFETY: the global allocator gave this memory for an `F`.
-    unsafe {
-        memory.write(value);
-        Ok(Box::from_raw(memory))
+}
+
+impl Drop for LateFill<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Relaxed);
     }
 }
 

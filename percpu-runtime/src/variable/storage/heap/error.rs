@@ -9,7 +9,7 @@ pub enum BoxError {
     /// The system, or the kernel's allocator, has no memory left.
     OutOfMemory,
     /// The live boxes, and the slots that dropped ones of other sizes left, fill the 224 MiB that
-    /// each CPU has for them.
+    /// each CPU has for them. A process has as much again for sizes that 256 does not divide.
     Full,
     /// The type is larger than 112 MiB.
     TooLarge,

@@ -4,8 +4,6 @@
 //! ledger's own, so freeing needs no memory. Its flags are never set. Each change is one store, which
 //! [`Lock`] needs.
 
-use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
-use crate::word::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 use core::ptr;
 
 use super::block;
@@ -14,6 +12,8 @@ use super::lock::Lock;
 use super::sizes::{self, CLASSES, Class};
 use crate::cpu::irq_guard::IrqGuard;
 use crate::memory::BLOCKS;
+use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::word::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
 static LOCK: Lock = Lock::new();
 /// The first free position of each class, packed, or 0.
@@ -29,7 +29,7 @@ pub(super) struct Position {
 }
 
 impl Position {
-    const BLOCK_BITS: u32 = 4;
+    const BLOCK_BITS: u32 = 5;
 
     fn pack(self) -> u32 {
         (self.offset << Self::BLOCK_BITS | self.block) as u32
@@ -56,13 +56,18 @@ fn locked<R>(f: impl FnOnce() -> R) -> R {
     IrqGuard::scope(|_| LOCK.with(f))
 }
 
-pub(super) fn allocate(class: Class) -> Result<Position, BoxError> {
+/// A free position, and whether it is new, so that each area has only zeros there.
+pub(super) fn allocate(class: Class) -> Result<(Position, bool), BoxError> {
+    let take = || match pop(class) {
+        Some(position) => Ok((position, false)),
+        None => carve(class).map(|position| (position, true)),
+    };
     loop {
-        let block = match locked(|| pop(class).map_or_else(|| carve(class), Ok)) {
-            Ok(position) => return Ok(position),
+        let block = match locked(take) {
+            Ok(taken) => return Ok(taken),
             Err(missing) => missing.ok_or(BoxError::Full)?,
         };
-        block::ensure(&OWN_BLOCKS[block], block, 0)?;
+        block::ensure(&OWN_BLOCKS[block], block, 0, 0)?;
     }
 }
 
@@ -86,7 +91,7 @@ fn push(position: Position, class: Class) {
 ///
 /// The error names a block that has to be allocated first, if there is one with room.
 fn carve(class: Class) -> Result<Position, Option<usize>> {
-    for block in 0..BLOCKS {
+    for block in class.blocks() {
         let mut top = TOP[block].load(Relaxed).max(sizes::first_slot(block));
         let offset = top.next_multiple_of(class.align());
         if offset + class.size > sizes::size(block) {

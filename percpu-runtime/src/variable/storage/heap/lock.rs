@@ -1,7 +1,6 @@
+use crate::backend;
 use crate::word::atomic::AtomicU32;
 use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
-
-use crate::backend;
 
 /// A spin lock that a forked child takes over from a thread that it does not have.
 ///
@@ -18,7 +17,7 @@ impl Lock {
         let process = backend::process_id();
         let take = |owner| (owner != process).then_some(process);
         let mut attempts = 0usize;
-        while self.0.try_update(Acquire, Relaxed, take).is_err() {
+        while self.0.fetch_update(Acquire, Relaxed, take).is_err() {
             backend::pause(attempts);
             attempts = attempts.saturating_add(1);
         }

@@ -8,6 +8,7 @@
 mod block;
 mod boxed;
 mod error;
+pub(crate) mod init;
 mod ledger;
 mod lock;
 mod sizes;

@@ -1,27 +1,42 @@
 //! The sizes of blocks, and of the slots in them.
 //!
-//! Block `n` is `16 KiB << n`. Its first eighth is one flag byte for each 8 bytes of the block,
-//! which says whether the slot that starts there holds a value. Slots fill the rest.
+//! Block `n` of a series is `16 KiB << n`. Its first eighth is one flag byte for each 8 bytes of
+//! the block, which says whether the slot that starts there holds a value. Slots fill the rest.
+//!
+//! The blocks of the first series start on a page. A value's copies then have the same offset in
+//! their pages, and a sum over them fights for one set of the cache. So a process has a second
+//! series, for slots that need no more than a line's alignment, in which each area's block is
+//! staggered by a number of lines.
 
 use core::alloc::Layout;
+use core::ops::Range;
 
 use crate::memory::BLOCKS;
+use crate::memory::template::CACHE_LINE;
+
+const SERIES: usize = 14;
 
 pub(super) const GRANULE: usize = 8;
 pub(super) const MAX_ALIGN: usize = 4096;
-pub(super) const MAX_SIZE: usize = size(BLOCKS - 1) - first_slot(BLOCKS - 1);
+pub(super) const MAX_SIZE: usize = size(SERIES - 1) - first_slot(SERIES - 1);
 pub(super) const CLASSES: usize = Class::of(MAX_SIZE).index + 1;
 
 pub(super) const fn size(block: usize) -> usize {
-    (16 * 1024) << block
+    (16 * 1024) << (block % SERIES)
 }
 
 pub(super) const fn first_slot(block: usize) -> usize {
     size(block) / GRANULE
 }
 
-pub(super) fn layout(block: usize) -> Layout {
-    Layout::from_size_align(size(block), MAX_ALIGN).expect("blocks are small enough")
+/// How far past the start of a page `block` starts, in the area with this index.
+pub(super) fn stagger(block: usize, index: usize) -> usize {
+    if block < SERIES { 0 } else { index % (MAX_ALIGN / CACHE_LINE) * CACHE_LINE }
+}
+
+/// The memory for `block`, with room for its stagger.
+pub(super) fn layout(block: usize, stagger: usize) -> Layout {
+    Layout::from_size_align(stagger + size(block), MAX_ALIGN).expect("blocks are small enough")
 }
 
 /// A size of slot. Up to 256 bytes there is one for each multiple of 8, then 16 for each doubling.
@@ -44,6 +59,11 @@ impl Class {
     /// slot of a class therefore suits any type of that class.
     pub(super) fn align(self) -> usize {
         MAX_ALIGN.min(1 << self.size.trailing_zeros())
+    }
+
+    /// The series of blocks that new slots of this class come from.
+    pub(super) fn blocks(self) -> Range<usize> {
+        if self.align() > CACHE_LINE { 0..SERIES } else { BLOCKS - SERIES..BLOCKS }
     }
 }
 
