@@ -3,10 +3,13 @@
 use std::env;
 
 fn main() {
+    let is_machine_mode = env::var("CARGO_CFG_PERCPU_ARCH").is_ok_and(|arch| arch == "machine");
     let address = match env::var("CARGO_CFG_TARGET_ARCH").as_deref() {
         Ok("x86_64") => "0x100000",
         Ok("aarch64") => "0x40080000",
+        Ok("riscv64") if is_machine_mode => "0x80000000",
         Ok("riscv64") => "0x80200000",
+        Ok("loongarch64") => "0x200000",
         _ => return println!("cargo::error=build this with `cargo xtask kernel ARCHITECTURE`"),
     };
     println!("cargo::rustc-link-arg=--defsym=LOAD_ADDRESS={address}");

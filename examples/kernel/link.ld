@@ -3,7 +3,7 @@ ENTRY(_start)
 
 SECTIONS {
     . = LOAD_ADDRESS;
-    .text : { KEEP(*(.text.boot)) *(.text .text.*) }
+    .text : { KEEP(*(.text.reset)) KEEP(*(.text.boot)) *(.text .text.*) }
     .rodata : { *(.rodata .rodata.* .srodata .srodata.*) }
     .data : { *(.data .data.* .sdata .sdata.*) }
     .bss : { *(.bss .bss.* .sbss .sbss.*) }

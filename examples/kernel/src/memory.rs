@@ -20,7 +20,7 @@ impl<const BYTES: usize> Reserved<BYTES> {
     }
 
     pub const fn bytes(&self) -> NonNull<[u8]> {
-        NonNull::slice_from_raw_parts(NonNull::from_ref(&self.0).cast(), BYTES)
+        NonNull::slice_from_raw_parts(NonNull::new(self.0.get()).unwrap().cast(), BYTES)
     }
 
     pub const fn end(&self) -> *mut u8 {

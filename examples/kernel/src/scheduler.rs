@@ -43,7 +43,7 @@ static IGNORES_GUARDS: AtomicBool = AtomicBool::new(false);
 /// Runs `body` in each of several tasks, on all CPUs, until they have all ended.
 pub fn run_tasks(body: fn(&Task)) {
     static ALL: [Task; TASKS] =
-        [const { Task { stack: Stack::new(), turns: AtomicUsize::new(0) } }; _];
+        [const { Task { stack: Stack::new(), turns: AtomicUsize::new(0) } }; TASKS];
 
     *BODY.lock() = body;
     for task in &ALL {

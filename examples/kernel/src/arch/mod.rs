@@ -10,20 +10,15 @@
 //! | `Frame`, `first_frame` | What a switch leaves on a stack, and that of a new task. |
 //! | `now`, `write_console` | |
 
-cfg_select! {
-    target_arch = "x86_64" => {
-        mod x86_64;
-        pub use x86_64::*;
-    }
-    target_arch = "aarch64" => {
-        mod aarch64;
-        pub use aarch64::*;
-    }
-    target_arch = "riscv64" => {
-        mod riscv64;
-        pub use riscv64::*;
-    }
-}
+#[cfg_attr(target_arch = "x86_64", path = "x86_64/mod.rs")]
+#[cfg_attr(target_arch = "aarch64", path = "aarch64/mod.rs")]
+#[cfg_attr(target_arch = "riscv64", path = "riscv64/mod.rs")]
+#[cfg_attr(target_arch = "loongarch64", path = "loongarch64/mod.rs")]
+mod native;
+#[cfg(not(target_arch = "aarch64"))]
+mod serial;
+
+pub use native::*;
 
 // Each `boot.s` defines these. Both need interrupts masked, and no guard held.
 unsafe extern "C" {
@@ -32,19 +27,4 @@ unsafe extern "C" {
 
     /// Goes back to this CPU's scheduler. Returns, on any CPU, when the task is entered again.
     pub fn leave_task();
-}
-
-/// Formats `text` for a driver that takes bytes.
-#[cfg(not(target_arch = "aarch64"))]
-fn write_with(text: core::fmt::Arguments<'_>, send: impl FnMut(&[u8])) {
-    struct Sink<F>(F);
-
-    impl<F: FnMut(&[u8])> core::fmt::Write for Sink<F> {
-        fn write_str(&mut self, text: &str) -> core::fmt::Result {
-            self.0(text.as_bytes());
-            Ok(())
-        }
-    }
-
-    let _ = core::fmt::write(&mut Sink(send), text);
 }

@@ -12,6 +12,7 @@ macro_rules! ensure {
 mod cross_calls;
 mod handlers;
 mod hotplug;
+mod masking;
 mod migration;
 mod publishing;
 mod toolbox;
@@ -36,6 +37,7 @@ pub fn run_all() -> bool {
     println!("{}", percpu_runtime::layout_table());
 
     let results = [
+        passes("a guard masks interrupts", masking::check()),
         passes("counters from a timer interrupt", cross_calls::demonstration()),
         passes("all CPUs call at once", cross_calls::all_at_once()),
         passes("tasks and handlers share a counter", handlers::with_local_operations()),

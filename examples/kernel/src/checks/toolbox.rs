@@ -54,7 +54,7 @@ pub fn check() -> Verdict {
     let total = 100 * CPUS as u16;
     ensure!(field!(DEVICE.queues[1]).sum() == total);
     ensure!(PACKETS.sum() == total.into() && PACKETS.approximate() == 96 * CPUS as i64);
-    ensure!(FREE_LIST.iter().all(|list| core::ptr::from_ref(list).addr().is_multiple_of(4096)));
+    ensure!(FREE_LIST.iter().all(|list| core::ptr::from_ref(list).addr() % 4096 == 0));
     ensure!(PerCpuBox::new(|cpu| cpu.index()).into_iter().eq(0..CPUS));
     ensure!(backend() == Backend::BareMetal);
     Ok(())

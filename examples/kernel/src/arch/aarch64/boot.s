@@ -18,11 +18,11 @@ _start:
     \op x29, x30, [sp, #80]
 .endm
 
-// Assembly reaches this CPU's copy of a static at the static's own address plus TPIDR_EL1.
+// Assembly reaches this CPU's copy of a static at the static's own address plus the base.
 .macro save_and_find_scheduler_stack
     sub sp, sp, #96
     preserved stp
-    mrs x1, tpidr_el1
+    mrs x1, tpidr_el{level}
     adrp x2, {scheduler_stack}
     add x2, x2, :lo12:{scheduler_stack}
 .endm
@@ -54,13 +54,13 @@ leave_task:
 irq_entry:
     sub sp, sp, #176
     scratch str
-    mrs x0, elr_el1
-    mrs x1, spsr_el1
+    mrs x0, elr_el{level}
+    mrs x1, spsr_el{level}
     stp x0, x1, [sp, #160]
     bl {on_irq}
     ldp x0, x1, [sp, #160]
-    msr elr_el1, x0
-    msr spsr_el1, x1
+    msr elr_el{level}, x0
+    msr spsr_el{level}, x1
     scratch ldr
     add sp, sp, #176
     eret

@@ -1,4 +1,8 @@
-//! QEMU's `virt` machine, at EL1, with a GICv2.
+//! QEMU's `virt` machine, at EL1 or EL2, with a GICv2.
+
+#[cfg_attr(percpu_arch = "el2", path = "el2.rs")]
+#[cfg_attr(not(percpu_arch = "el2"), path = "el1.rs")]
+mod level;
 
 use core::arch::global_asm;
 use core::fmt::{self, Write};
@@ -11,7 +15,8 @@ use aarch64_cpu::registers::*;
 use arm_gic::gicv2::{GicV2, SgiTarget, SgiTargetListFilter};
 use arm_gic::{IntId, InterruptGroup};
 use arm_pl011_uart::{Uart, UniqueMmioPointer};
-use smccc::{Hvc, psci};
+use level::{ELR, ESR, Firmware, VBAR};
+use smccc::psci;
 use spin::LazyLock;
 use spin::mutex::SpinMutex;
 
@@ -25,6 +30,7 @@ global_asm!(
     enable_mmu = sym enable_mmu,
     on_irq = sym on_irq,
     on_fault = sym on_fault,
+    level = const level::NUMBER,
 );
 
 unsafe extern "C" {
@@ -47,21 +53,18 @@ static GIC: LazyLock<SpinMutex<GicV2>> = LazyLock::new(|| {
 extern "C" fn enable_mmu() {
     #[repr(align(4096))]
     struct Table([u64; 4]);
-    static TABLE: Table = Table([0x401, 0x4000_0705, 0, 0]);
+    static TABLE: Table = Table([level::BLOCK, level::BLOCK | 0x4000_0304, 0, 0]);
+    /// The first attribute is for devices, and the second for write-back memory.
+    const ATTRIBUTES: u64 = 0xff00;
 
-    MAIR_EL1.write(
-        MAIR_EL1::Attr1_Normal_Inner::WriteBack_NonTransient_ReadWriteAlloc
-            + MAIR_EL1::Attr1_Normal_Outer::WriteBack_NonTransient_ReadWriteAlloc,
-    );
-    TCR_EL1.write(TCR_EL1::T0SZ.val(32) + TCR_EL1::EPD1::DisableTTBR1Walks);
-    TTBR0_EL1.set_baddr(TABLE.0.as_ptr() as u64);
+    level::configure(TABLE.0.as_ptr() as u64, ATTRIBUTES);
     barrier::isb(barrier::SY);
-    SCTLR_EL1.modify(SCTLR_EL1::M::Enable + SCTLR_EL1::C::Cacheable + SCTLR_EL1::I::Cacheable);
+    level::translate();
     barrier::isb(barrier::SY);
 }
 
 pub fn init_cpu() {
-    VBAR_EL1.set(&raw const vectors as u64);
+    VBAR.set(&raw const vectors as u64);
     let mut gic = GIC.lock();
     gic.setup();
     gic.enable_interrupt(TIMER, true).unwrap();
@@ -84,7 +87,7 @@ extern "C" fn on_irq() {
 }
 
 extern "C" fn on_fault() {
-    panic!("a processor fault: syndrome {:#x} at {:#x}", ESR_EL1.get(), ELR_EL1.get());
+    panic!("a processor fault: syndrome {:#x} at {:#x}", ESR.get(), ELR.get());
 }
 
 pub fn hardware_id() -> u64 {
@@ -101,17 +104,19 @@ pub fn send_ipi(hardware_id: u64) {
 pub fn power_on_cpu(hardware_id: u64) {
     barrier::dsb(barrier::SY);
     // A CPU that has just left the library may not be off yet.
-    smp::wait_until(|| psci::cpu_on::<Hvc>(hardware_id, _start as *const () as u64, 0).is_ok());
+    smp::wait_until(|| {
+        psci::cpu_on::<Firmware>(hardware_id, _start as *const () as u64, 0).is_ok()
+    });
 }
 
 pub fn power_off_cpu() -> ! {
     CNTV_CTL_EL0.write(CNTV_CTL_EL0::ENABLE::CLEAR);
-    panic!("the CPU stayed on: {:?}", psci::cpu_off::<Hvc>());
+    panic!("the CPU stayed on: {:?}", psci::cpu_off::<Firmware>());
 }
 
 pub fn power_off() -> ! {
     loop {
-        let _ = psci::system_off::<Hvc>();
+        let _ = psci::system_off::<Firmware>();
     }
 }
 

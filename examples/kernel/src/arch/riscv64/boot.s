@@ -3,8 +3,8 @@
 .option arch, +a
 .globl _start
 _start:
-    // The firmware passes the hart's id.
-    csrw sscratch, a0
+    // The firmware, or `park_cpu`, passes the hart's id.
+    csrw {scratch}, a0
     ld sp, {next_stack}
     tail {cpu_main}
 
@@ -50,20 +50,24 @@ leave_task:
 trap_entry:
     addi sp, sp, -144
     scratch sd
-    csrr t0, sepc
-    csrr t1, sstatus
+    csrr t0, {epc}
+    csrr t1, {status}
     sd t0, 128(sp)
     sd t1, 136(sp)
     call {on_trap}
     ld t0, 128(sp)
     ld t1, 136(sp)
-    csrw sepc, t0
-    csrw sstatus, t1
+    csrw {epc}, t0
+    csrw {status}, t1
     // Drops any reservation, so that an interrupted `lr` and `sc` start again.
     addi t1, sp, 128
     sc.d zero, t0, (t1)
     scratch ld
     addi sp, sp, 144
+.if {status} == 0x300
+    mret
+.else
     sret
+.endif
 .option pop
 .popsection

@@ -154,6 +154,5 @@ pub fn now() -> Duration {
 
 pub fn write_console(text: fmt::Arguments<'_>) {
     // SAFETY: this is the first serial port, and the caller has it to itself.
-    let mut uart = unsafe { Uart16550::new_port(0x3f8) }.unwrap();
-    super::write_with(text, |bytes| uart.send_bytes_exact(bytes));
+    super::serial::write(unsafe { Uart16550::new_port(0x3f8) }.unwrap(), text);
 }
