@@ -8,7 +8,6 @@ use syn::{Error, Path, Token, Type};
 
 use crate::declaration::{Declaration, Input};
 use crate::options::{Alignment, Options};
-use crate::section;
 
 /// Expands `#[per_cpu(arguments)] item`.
 pub(crate) fn attribute(arguments: TokenStream, item: TokenStream) -> TokenStream {
@@ -84,8 +83,7 @@ fn variable(
     runtime: &TokenStream,
 ) -> TokenStream {
     let Declaration { attrs, vis, keyword, name, init, semicolon, .. } = declaration;
-    let section = section::attributes();
-    let keeper = section::keeper(&quote!(__PERCPU_ENTRY));
+    let offset = options.offset.iter();
     let label = name.unraw().to_string();
     let alignment = match options.alignment {
         None => quote!(()),
@@ -102,18 +100,18 @@ fn variable(
     };
     // The registry entry is inside the static, so that `cfg` and lint attributes cover it.
     quote! {
-        #(#attrs)*
-        #section
-        #vis #keyword #name: #runtime::PerCpu<#ty, #runtime::storage::#storage<#ty, #alignment>> = {
-            #[#runtime::__private::distributed_slice(#runtime::__private::PERCPU_VARIABLES)]
-            #[linkme(crate = #runtime::__private::linkme)]
-            static __PERCPU_ENTRY: #runtime::__private::Entry = #runtime::__private::Entry::new(
-                &#runtime::__private::describe(::core::module_path!(), #label, &#name)
-            );
-            #keeper
-            let __percpu_seed: #seed;
-            unsafe { #runtime::__private::#new(__percpu_seed) }
-        } #semicolon
+        #runtime::__private::in_template! {
+            #(#attrs)*
+            #vis #keyword #name: #runtime::PerCpu<#ty, #runtime::storage::#storage<#ty, #alignment>> = {
+                #runtime::__private::register! {
+                    __PERCPU_VARIABLE =
+                        #runtime::__private::describe(::core::module_path!(), #label, &#name)
+                            #(.__at_offset((#offset) as *const u8))*
+                }
+                let __percpu_seed: #seed;
+                unsafe { #runtime::__private::#new(__percpu_seed, &__PERCPU_VARIABLE) }
+            } #semicolon
+        }
     }
 }
 

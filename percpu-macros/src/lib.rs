@@ -6,7 +6,6 @@ mod declaration;
 mod expand;
 mod field;
 mod options;
-mod section;
 #[cfg(test)]
 mod tests;
 
@@ -30,13 +29,4 @@ pub fn declare(input: TokenStream) -> TokenStream {
 #[proc_macro]
 pub fn project(input: TokenStream) -> TokenStream {
     field::expand(input.into()).into()
-}
-
-/// Puts one of the runtime's own statics in the template section.
-#[doc(hidden)]
-#[proc_macro_attribute]
-pub fn in_template(_: TokenStream, item: TokenStream) -> TokenStream {
-    let mut tokens = TokenStream::from(section::attributes());
-    tokens.extend(item);
-    tokens
 }

@@ -89,7 +89,7 @@ pub use local::handle::LocalRef;
 pub use local::lock::{LocalLock, LocalLockGuard};
 pub use local::stack::{LocalStack, StackItem};
 pub use local::word::Local;
-pub use memory::registry::Variable;
+pub use memory::Variable;
 #[cfg(target_has_atomic = "64")]
 pub use tools::counter::Counter;
 pub use tools::introspection::{LayoutTable, backend, layout_table, portable_cause, variables};
@@ -106,15 +106,14 @@ pub use word::types::{Number, Scalar, Word};
 /// What the macros expand to. It is not part of the API, and any release may change it.
 #[doc(hidden)]
 pub mod __private {
-    pub use linkme::{self, distributed_slice};
     pub use percpu_runtime_macros::{declare, project};
 
     pub use crate::arch::hooks::Hooks;
-    pub use crate::memory::registry::{Entry, PERCPU_VARIABLES};
     #[cfg(target_has_atomic = "64")]
     pub use crate::tools::counter::Share;
     pub use crate::variable::declaration::{describe, new_lazy, new_static};
     pub use crate::variable::field::FieldPath;
+    pub use crate::{__percpu_in_template as in_template, __percpu_register as register};
 }
 
 #[cfg(test)]

@@ -1,8 +1,7 @@
-//! The per-CPU words that the bare-metal assembly names.
-
-use crate::word::atomic::{AtomicPtr, AtomicUsize};
+//! What each processor's bare-metal assembly shares.
 
 use crate::memory::runtime_variable;
+use crate::word::atomic::{AtomicPtr, AtomicUsize};
 
 /// Set in the preemption word while no switch is pending. The bit is inverted so that one test
 /// for zero means "that was the last guard, and a switch is pending".
@@ -23,31 +22,9 @@ runtime_variable! {
     };
 }
 
-/// The words of the CPU that the task is on.
-///
-/// # Safety
-///
-/// This CPU has been started.
-#[cfg(not(kernel_preempt))]
-#[inline]
-pub(crate) unsafe fn current() -> &'static CpuWords {
-    // SAFETY: a started CPU has the base of an area.
-    unsafe { crate::memory::Area::from_base(super::cpu::base()) }.get(&CPU_WORDS)
-}
-
-/// Takes one from the preemption word, and tells whether it reached zero.
-///
-/// # Safety
-///
-/// It undoes one `raise`, which keeps the task on this CPU until the subtraction.
-#[cfg(all(not(kernel_preempt), any(kernel_arch, not(target_arch = "x86_64"))))]
-#[inline(always)]
-pub(crate) unsafe fn lower_atomically() -> bool {
-    use crate::word::atomic::{Ordering, compiler_fence};
-
-    compiler_fence(Ordering::SeqCst);
-    // SAFETY: `raise` needed a started CPU.
-    let before = unsafe { current() }.preempt.fetch_sub(1, Ordering::Relaxed);
-    compiler_fence(Ordering::SeqCst);
-    before == 1
+/// Why the base register cannot serve.
+#[allow(dead_code, reason = "each is one processor's")]
+pub(crate) enum BaseFault {
+    OutOfReach,
+    LinkerUsesIt,
 }

@@ -18,6 +18,10 @@ pub struct Hooks {
     pub(crate) enable_preemption: unsafe fn(),
     #[cfg(kernel_preempt)]
     pub(crate) is_preemptible: fn() -> bool,
+    #[cfg(kernel_mask)]
+    pub(crate) mask: fn(),
+    #[cfg(kernel_mask)]
+    pub(crate) unmask: unsafe fn(),
     #[cfg(kernel_arch)]
     pub(crate) base: fn() -> *mut u8,
     #[cfg(kernel_arch)]

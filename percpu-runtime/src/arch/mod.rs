@@ -21,6 +21,7 @@ mod generic;
 mod load_store;
 
 #[cfg(has_assembly)]
+#[macro_use]
 #[cfg_attr(target_arch = "x86_64", path = "x86_64/mod.rs")]
 #[cfg_attr(target_arch = "aarch64", path = "aarch64/mod.rs")]
 #[cfg_attr(target_arch = "riscv64", path = "riscv64/mod.rs")]
@@ -28,6 +29,10 @@ mod load_store;
 mod native;
 #[cfg(not(has_assembly))]
 use generic as native;
+
+#[cfg(bare_metal)]
+#[cfg_attr(all(has_assembly, target_arch = "x86_64"), path = "x86_64/count.rs")]
+pub(crate) mod count;
 
 #[cfg(bare_metal)]
 pub(crate) use native::cpu;

@@ -22,11 +22,12 @@ pub(super) enum Reason {
     MembarrierRefused,
     Unloadable,
     FaultyKernel,
+    Fallback,
 }
 
 #[cfg(not(bare_metal))]
 impl Reason {
-    pub(super) const ALL: [Self; 7] = [
+    pub(super) const ALL: [Self; 8] = [
         Self::Forced,
         Self::NoSequences,
         Self::RseqRefused,
@@ -34,6 +35,7 @@ impl Reason {
         Self::MembarrierRefused,
         Self::Unloadable,
         Self::FaultyKernel,
+        Self::Fallback,
     ];
 }
 
@@ -41,7 +43,13 @@ impl fmt::Display for PortableCause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self.reason {
             Reason::Forced => "the environment has PERCPU_BACKEND=portable",
-            Reason::NoSequences => "rseq is used only on x86_64, aarch64 and riscv64 Linux",
+            Reason::NoSequences => {
+                "rseq is used only on x86_64, aarch64 and riscv64 Linux, and not under the thread \
+                 and memory sanitisers"
+            }
+            Reason::Fallback => {
+                "this build uses the fallback, which has no linker section and no assembly"
+            }
             Reason::RseqRefused => {
                 "the rseq system call failed, as it does before Linux 4.18, under valgrind or \
                  qemu-user, and where a seccomp filter refuses it"

@@ -8,10 +8,14 @@ use crate::word::types::{Atomic, Scalar};
 ///
 /// # Safety
 ///
-/// In each area, both methods lead to the same word, which only the area's owner writes.
+/// In each area, all methods lead to the same word, which only the area's owner writes.
 pub(crate) unsafe trait Copies<W: Scalar> {
     /// The way for assembly to find a copy, if there is one.
     fn route(&self) -> Option<Route>;
+
+    /// The copy in `area`, if it has been initialised.
+    #[cfg(bare_metal)]
+    fn existing_word(&self, area: Area) -> Option<&Atomic<W>>;
 
     /// The copy in `area`, which is initialised now if it has to be.
     fn word(&self, area: Area) -> &Atomic<W>;

@@ -38,6 +38,10 @@ pub enum StartError {
     GuardHeld,
     /// This is a process, where the runtime makes its own areas.
     Hosted,
+    /// The static with this name cannot have the `offset` that it asks for.
+    Misplaced(&'static str),
+    /// The base is to be in `gp`, but the kernel defines `__global_pointer$`.
+    GlobalPointerDefined,
 }
 
 impl fmt::Display for StartError {
@@ -70,6 +74,15 @@ impl fmt::Display for StartError {
             }
             Self::NotStarted => f.write_str("this CPU is not running; call `start_cpu` first"),
             Self::GuardHeld => f.write_str("this CPU holds a guard; drop each guard first"),
+            Self::Misplaced(name) => write!(
+                f,
+                "`{name}` cannot have its offset; give it one below 2 GiB that is aligned for its \
+                 type and overlaps no other"
+            ),
+            Self::GlobalPointerDefined => f.write_str(
+                "the linker may address data through `gp`; \
+                 remove `__global_pointer$` from the linker script, or keep the base in `tp`",
+            ),
             Self::Hosted => {
                 f.write_str("a process needs no start-up; leave this call to the kernel")
             }

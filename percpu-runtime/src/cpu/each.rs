@@ -16,12 +16,20 @@ use crate::backend::{self, CpuSet};
 ///
 /// In a kernel, each online CPU runs `f` in an interrupt. The caller may have interrupts masked.
 /// While it waits it runs what other CPUs ask of it, so it must not hold a lock that their
-/// functions take. It takes an [`IrqGuard`]. A panic in `f` does not unwind.
+/// functions take. It takes an [`IrqGuard`]. A panic in `f` does not unwind. A guard that `f`
+/// forgets is as any other: that CPU switches tasks no more, and its next `IrqGuard` leaves
+/// interrupts masked.
 ///
 /// # Errors
 ///
-/// It waits about a second for CPUs that are busy: in a process those whose area a guard holds, in
-/// a kernel those that take no interrupt. The error names the ones on which `f` did not run.
+/// The error names the CPUs on which `f` did not run. It waits about a second for one that is busy.
+/// [`on_each_cpu_within`] takes another limit.
+///
+/// - In a kernel, a busy CPU is one that takes no interrupt.
+/// - In a process, it is one whose area a guard holds. The second starts again at each area that
+///   comes free. On Linux it grows with the queue of threads that wait for a CPU.
+/// - A caller that holds a guard, as in a nested call, does not wait for an area whose holder is
+///   also in this function. Each might wait for the other, so the error comes at once.
 ///
 /// ```
 /// use percpu_runtime::{Local, on_each_cpu, per_cpu};

@@ -1,8 +1,11 @@
+//! The guard that also keeps interrupts out.
+
 use core::fmt;
 use core::ops::Deref;
 
 use super::preempt_guard::PreemptGuard;
 use crate::backend::Mask;
+use crate::memory::Area;
 
 /// A [`PreemptGuard`] that also keeps interrupts out, so that a `Cell` is safe to use.
 ///
@@ -27,7 +30,7 @@ use crate::backend::Mask;
 #[must_use = "the guard protects nothing once it is dropped; bind it to a name"]
 pub struct IrqGuard {
     // It drops first, so that a pending task switch finds interrupts enabled.
-    _mask: Mask,
+    mask: Mask,
     guard: PreemptGuard,
 }
 
@@ -52,10 +55,43 @@ impl IrqGuard {
         PreemptGuard::try_new().map(Self::masking)
     }
 
+    /// A guard for code that the kernel has masked by its own means, such as a handler.
+    ///
+    /// It costs what [`PreemptGuard::assume`] costs. A debug build also checks the mask.
+    ///
+    /// # Safety
+    ///
+    /// As for [`PreemptGuard::assume`], and interrupts stay masked while the guard lives. The caller
+    /// is no NMI or signal handler.
+    ///
+    /// ```
+    /// use core::cell::Cell;
+    /// use percpu_runtime::{IrqGuard, per_cpu};
+    ///
+    /// #[per_cpu]
+    /// static LAST_VECTOR: Cell<u8> = Cell::new(0);
+    ///
+    /// // SAFETY: the processor masks interrupts while a handler runs.
+    /// let guard = unsafe { IrqGuard::assume() };
+    /// LAST_VECTOR.borrow(&guard).set(32);
+    /// ```
+    #[inline(always)]
+    pub unsafe fn assume() -> Self {
+        // SAFETY: the terms are the same.
+        unsafe { Self { guard: PreemptGuard::assume(), mask: Mask::assume() } }
+    }
+
+    /// The area, for a caller that rests on the mask.
+    #[inline(always)]
+    pub(crate) fn masked_area(&self) -> Area {
+        self.mask.debug_assert_in_force();
+        self.guard.area()
+    }
+
     #[inline]
     fn masking(guard: PreemptGuard) -> Self {
         // SAFETY: fields drop in the order of their declaration.
-        Self { _mask: unsafe { Mask::new(&guard.hold) }, guard }
+        Self { mask: unsafe { Mask::new(&guard.hold) }, guard }
     }
 
     /// Runs `f` inside a guard.

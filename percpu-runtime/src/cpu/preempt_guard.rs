@@ -1,3 +1,5 @@
+//! The guard that makes a task the owner of a CPU.
+
 use core::fmt;
 
 use super::id::CpuId;
@@ -61,6 +63,39 @@ impl PreemptGuard {
     #[inline(always)]
     pub fn try_new() -> Option<Self> {
         Hold::try_new().map(|hold| Self { hold })
+    }
+
+    /// A guard for code that the kernel has pinned by its own means.
+    ///
+    /// In a kernel, making and dropping it cost no instruction. A debug build checks that the CPU
+    /// is started, and at each use that the task is still on it. In a process only a real guard
+    /// makes a thread an owner, so there this is [`new`](Self::new).
+    ///
+    /// # Safety
+    ///
+    /// While the guard lives, the task stays on this CPU and no other task runs there. The guard is
+    /// not counted, so [`may_preempt`](crate::kernel::may_preempt) does not know of it. If a switch
+    /// is pending, dropping another guard calls `Kernel::reschedule`, which must then decline.
+    ///
+    /// ```
+    /// use percpu_runtime::{Local, PreemptGuard, per_cpu};
+    /// # struct NoPreempt;
+    ///
+    /// #[per_cpu]
+    /// static TICKS: Local<u64> = Local::new(0);
+    ///
+    /// fn tick(_pinned: &NoPreempt) {
+    ///     // SAFETY: the kernel's own token outlives the guard.
+    ///     let guard = unsafe { PreemptGuard::assume() };
+    ///     TICKS.local(&guard).inc();
+    /// }
+    /// # tick(&NoPreempt);
+    /// # assert_eq!(TICKS.sum(), 1);
+    /// ```
+    #[inline(always)]
+    pub unsafe fn assume() -> Self {
+        // SAFETY: the terms are the same.
+        Self { hold: unsafe { Hold::assume() } }
     }
 
     /// Runs `f` inside a guard.

@@ -2,6 +2,7 @@
 
 use core::time::Duration;
 
+use super::cross_calls;
 use crate::arch::hooks::Hooks;
 
 /// What only the kernel knows. Register the type with [`register_kernel!`](crate::register_kernel).
@@ -10,28 +11,35 @@ use crate::arch::hooks::Hooks;
 ///
 /// By implementing this, the kernel takes on these terms:
 ///
-/// 1. No CPU uses a guard or a `this_cpu_*` operation unless it has been started.
+/// 1. A CPU that has not been started uses no guard, no `this_cpu_*` operation, none of the
+///    scheduler's calls in this module, and nothing whose documentation says that it takes a guard.
+///    That includes a `sum` that must make a lazy copy. A debug build panics.
 /// 2. While the library runs, the base register holds what [`start_cpu`](super::start_cpu) put
 ///    there. It belongs to the CPU: a task switch does not carry it along, and entry from user
 ///    mode restores it.
-/// 3. No task switch happens, by preemption or by choice, unless [`may_preempt`](super::may_preempt)
-///    is true. None happens by preemption while interrupts are masked.
-/// 4. Nothing unmasks interrupts while an [`IrqGuard`](crate::IrqGuard) lives.
+/// 3. No task switch happens, by preemption or by choice, while a guard lives on the CPU. None
+///    happens by preemption while interrupts are masked. [`may_preempt`](super::may_preempt) asks,
+///    and [`check_switch`](super::check_switch) enforces.
+/// 4. Nothing unmasks interrupts while an [`IrqGuard`](crate::IrqGuard) lives, and none drops
+///    inside a masked section that began after it. Safe code can return a guard from a closure, or
+///    move one into it. So a kernel with its own safe masking shares one depth: see [`Masking`].
 /// 5. No guard passes between a handler and the code that it interrupts.
 /// 6. A handler that masking does not keep out, such as an NMI, takes no `IrqGuard`. Nor does it
 ///    call anything whose documentation says that it takes one.
-/// 7. On riscv64, each return from a trap first drops the hart's reservation with an `sc`.
+/// 7. On riscv64, if such a handler changes per-CPU data, it drops the hart's reservation with an
+///    `sc` before it returns. Other traps need none.
+///
+/// Each method has a default, so a kernel writes only those that it uses.
 pub unsafe trait Kernel {
-    /// Interrupts the CPU with this hardware id, which then calls [`handle_ipi`](super::handle_ipi).
-    ///
-    /// Earlier writes must be visible to that handler. x2APIC needs a fence before the write that
-    /// sends the interrupt, and the GIC needs a `dsb`. The CPU may have just stopped.
-    fn send_ipi(hardware_id: u64);
+    /// As [`CrossCalls::send_ipi`](super::CrossCalls::send_ipi). The default is the registered one.
+    fn send_ipi(hardware_id: u64) {
+        cross_calls::send_ipi(hardware_id);
+    }
 
-    /// The time since some fixed moment. It must advance with interrupts masked.
-    ///
-    /// It only limits how long [`on_each_cpu`](crate::on_each_cpu) waits, so a rough clock will do.
-    fn now() -> Duration;
+    /// As [`CrossCalls::now`](super::CrossCalls::now). The default is the registered one.
+    fn now() -> Duration {
+        cross_calls::now()
+    }
 
     /// Switches tasks, now that the last guard has dropped with a request pending.
     ///
@@ -46,7 +54,9 @@ pub unsafe trait Kernel {
 /// # Safety
 ///
 /// Calls nest, and the count does not wrap. From `disable` to the matching `enable`, the task stays
-/// on its CPU and no other task runs there. All three work in any handler, and none takes a guard.
+/// on its CPU and no other task runs there. All three work in any handler, and none takes a guard:
+/// a debug build panics if one does. They may use `this_cpu_read`, `this_cpu_write` and
+/// `this_cpu_ptr` on a plain static, as for the current task.
 #[diagnostic::on_unimplemented(
     note = "this build has `--cfg percpu_preempt=\"kernel\"`, so the kernel keeps the count"
 )]
@@ -61,8 +71,38 @@ pub unsafe trait Preemption {
     /// It undoes one `disable`.
     unsafe fn enable();
 
-    /// Whether the count is zero.
-    fn is_preemptible() -> bool;
+    /// Whether the count is zero. Without it, [`may_preempt`](super::may_preempt) knows only of the
+    /// library's guards.
+    fn is_preemptible() -> bool {
+        true
+    }
+}
+
+/// A kernel's own depth of masking. `--cfg percpu_mask="kernel"` makes `IrqGuard` use it.
+///
+/// Two ways of masking that each save and restore the flag undo each other when they do not nest.
+/// One depth for each CPU cures that, and either side may keep it. This trait is for a kernel that
+/// has one, or that masks more than the library does. Any other builds its masking on
+/// [`mask_interrupts`](super::mask_interrupts).
+///
+/// # Safety
+///
+/// Calls pair up in any order, and the depth does not wrap. While it is not zero, the processor's
+/// own flag keeps interrupts out. Both work in any handler that may take an `IrqGuard`, and neither
+/// takes one.
+#[diagnostic::on_unimplemented(
+    note = "this build has `--cfg percpu_mask=\"kernel\"`, so the kernel keeps the depth"
+)]
+pub unsafe trait Masking {
+    /// Masks interrupts, and adds one to this CPU's depth.
+    fn mask();
+
+    /// Takes one from the depth. At zero, interrupts go back to how the first `mask` found them.
+    ///
+    /// # Safety
+    ///
+    /// It undoes one `mask`.
+    unsafe fn unmask();
 }
 
 /// The base register and the interrupt mask of a processor that the library does not know.
@@ -108,10 +148,12 @@ impl Hooks {
         K: Kernel,
         #[cfg(kernel_preempt)] P: Preemption,
         #[cfg(not(kernel_preempt))] P,
+        #[cfg(kernel_mask)] M: Masking,
+        #[cfg(not(kernel_mask))] M,
         #[cfg(kernel_arch)] A: Architecture,
         #[cfg(not(kernel_arch))] A,
     >(
-        _: core::marker::PhantomData<(P, A)>,
+        _: core::marker::PhantomData<(P, M, A)>,
     ) -> Self {
         Self {
             send_ipi: K::send_ipi,
@@ -124,6 +166,10 @@ impl Hooks {
             enable_preemption: P::enable,
             #[cfg(kernel_preempt)]
             is_preemptible: P::is_preemptible,
+            #[cfg(kernel_mask)]
+            mask: M::mask,
+            #[cfg(kernel_mask)]
+            unmask: M::unmask,
             #[cfg(kernel_arch)]
             base: A::base,
             #[cfg(kernel_arch)]
@@ -138,8 +184,9 @@ impl Hooks {
 
 /// Registers the type that implements [`Kernel`](crate::kernel::Kernel). A kernel does this once.
 ///
-/// The same type implements [`Preemption`](crate::kernel::Preemption) and
-/// [`Architecture`](crate::kernel::Architecture) if the build needs them.
+/// The same type implements [`Preemption`](crate::kernel::Preemption),
+/// [`Masking`](crate::kernel::Masking) and [`Architecture`](crate::kernel::Architecture)
+/// if the build needs them.
 ///
 /// ```
 /// use core::time::Duration;
@@ -168,7 +215,7 @@ macro_rules! register_kernel {
         const _: () = {
             #[unsafe(export_name = "percpu_runtime_needs_one_call_of_register_kernel")]
             static __PERCPU_HOOKS: $crate::__private::Hooks =
-                $crate::__private::Hooks::of::<$kernel, $kernel, $kernel>(
+                $crate::__private::Hooks::of::<$kernel, $kernel, $kernel, $kernel>(
                     ::core::marker::PhantomData,
                 );
         };

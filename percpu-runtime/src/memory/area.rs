@@ -2,8 +2,9 @@
 
 use core::ptr::{self, NonNull};
 
-use super::runtime_variable;
-use super::template::{self, Original};
+use super::original::{Original, runtime_variable};
+#[cfg(not(fallback))]
+use super::template;
 use crate::word::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
 /// How many blocks of run-time allocations an area can have.
@@ -30,7 +31,7 @@ runtime_variable! {
     };
 }
 
-/// One copy of the template, named by its base: its address less the template's.
+/// One copy of each static, named by its base. That is usually its address less the template's.
 ///
 /// The base has the provenance of the area's memory. It is never null, as no area is the template.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,13 +62,23 @@ impl Area {
     ///
     /// `memory` holds a copy of the template, which belongs to the area for as long as that is
     /// used: for ever, once it is listed.
+    #[cfg(not(fallback))]
     pub(crate) unsafe fn in_copy(memory: NonNull<u8>) -> Self {
-        memory.expose_provenance();
+        memory.as_ptr().expose_provenance();
         // SAFETY: `memory` holds an area.
         unsafe { Self::from_base(Self::base_for(memory)) }
     }
 
+    /// A new area, whose copies are made as they are used.
+    #[cfg(fallback)]
+    pub(crate) fn scattered() -> Self {
+        static MADE: AtomicUsize = AtomicUsize::new(0);
+        let base = ptr::without_provenance_mut(MADE.fetch_add(1, Ordering::Relaxed) + 1);
+        Self(NonNull::new(base).expect("memory ends before the numbers do"))
+    }
+
     /// The base that an area in `memory` would have.
+    #[cfg(not(fallback))]
     pub(crate) fn base_for(memory: NonNull<u8>) -> *mut u8 {
         memory.as_ptr().wrapping_sub(template::extent().start)
     }
@@ -86,18 +97,18 @@ impl Area {
         self.0.as_ptr()
     }
 
-    /// The copy of what is at `address` in the template.
-    #[inline]
-    pub(crate) fn at(self, address: usize) -> *mut u8 {
-        self.base().wrapping_add(address)
+    /// This area's copy of a static.
+    #[inline(always)]
+    pub(crate) fn copy<T>(self, original: &Original<T>) -> *mut T {
+        original.copy(self.base())
     }
 
     /// This area's copy of one of the runtime's variables.
     #[inline]
     pub(crate) fn get<T: Sync>(self, original: &'static Original<T>) -> &'static T {
-        // SAFETY: `runtime_variable!` makes and registers each `Original`, so the area has a copy.
-        // Nothing takes a mutable reference to that.
-        unsafe { &*self.at(original.address()).cast() }
+        // SAFETY: each `Original` is registered, so the area has a copy. Nothing takes a mutable
+        // reference to one of the runtime's.
+        unsafe { &*self.copy(original) }
     }
 
     #[inline]
@@ -141,6 +152,8 @@ pub(crate) struct BlockEntry(usize);
 impl BlockEntry {
     pub(crate) fn of(block: usize) -> Self {
         assert!(block < BLOCKS);
+        // A kernel can make a box before any area, and so before the addresses are settled.
+        super::template::extent();
         let first = HEADER.address() + core::mem::offset_of!(Header, blocks);
         Self(first + block * size_of::<AtomicPtr<u8>>())
     }

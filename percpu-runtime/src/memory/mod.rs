@@ -1,34 +1,32 @@
 //! The template, and the areas that are copies of it. It uses `word/`.
 
-mod area;
+// From the bottom. Each uses only those before it.
+mod line;
 mod link_check;
-pub(crate) mod registry;
-#[cfg(not(bare_metal))]
-pub(crate) mod sparse;
-mod table;
+
+mod descriptor;
+
+#[cfg(not(fallback))]
+mod registry;
+
+pub(crate) mod placement;
+
+mod original;
 pub(crate) mod template;
+
+mod area;
+#[cfg(not(any(bare_metal, fallback)))]
+pub(crate) mod sparse;
+
+mod table;
 
 pub use area::Area;
 #[cfg(has_heap)]
 pub(crate) use area::{BLOCKS, BlockEntry};
+pub use descriptor::Variable;
+#[cfg(has_heap)]
+pub(crate) use line::CACHE_LINE;
+pub(crate) use original::{Original, runtime_variable};
 #[cfg(not(bare_metal))]
 pub(crate) use table::spares;
 pub(crate) use table::{Areas, area_at, area_count, areas};
-
-/// Declares a per-CPU static for the runtime's own use, to be reached through [`Area::get`].
-macro_rules! runtime_variable {
-    ($(#[$attr:meta])* $vis:vis static $name:ident: $ty:ty = $init:expr;) => {
-        $(#[$attr])*
-        #[percpu_runtime_macros::in_template]
-        $vis static $name: $crate::memory::template::Original<$ty> = {
-            use $crate::memory::registry::{Entry, PERCPU_VARIABLES, Variable};
-
-            #[linkme::distributed_slice(PERCPU_VARIABLES)]
-            static ENTRY: Entry = Entry::new(
-                &Variable::new::<$ty, _>("percpu_runtime", stringify!($name), &$name),
-            );
-            $crate::memory::template::Original::new(const { $init })
-        };
-    };
-}
-pub(crate) use runtime_variable;

@@ -1,119 +1,138 @@
-//! The descriptors of all variables in the template, gathered by the linker.
+//! The linker's two sections, in each object format: the template, and the registry, which has a
+//! pointer to each descriptor. Copies of the library in one program share both.
 
-use crate::word::atomic::{AtomicPtr, Ordering};
-use core::{any, fmt, ptr};
+use core::ptr;
 
-use super::link_check;
+use super::descriptor::Variable;
 
-#[doc(hidden)]
-#[linkme::distributed_slice]
-pub static PERCPU_VARIABLES: [Entry];
-
-/// One pointer, so that zeros which a linker adds between entries read as no variable.
+/// Puts a static in the template.
 ///
-/// It is atomic only to make its section writable in each object. Otherwise that depends on the
-/// relocation model, and mold splits a section whose parts differ, hiding some of the entries.
+/// The ELF name does not start with `.data`, or linkers would scatter the variables among all
+/// other data and each area would span it.
 #[doc(hidden)]
-#[derive(Debug)]
-#[repr(transparent)]
-pub struct Entry(AtomicPtr<Variable>);
+#[macro_export]
+macro_rules! __percpu_in_template {
+    ($($item:tt)+) => {
+        #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__percpu"))]
+        #[cfg_attr(any(windows, target_os = "uefi"), unsafe(link_section = ".percpu"))]
+        #[cfg_attr(
+            not(any(target_vendor = "apple", windows, target_os = "uefi")),
+            unsafe(link_section = "percpu_template")
+        )]
+        $($item)+
+    };
+}
 
-impl Entry {
-    /// The entry for `variable`.
-    pub const fn new(variable: &'static Variable) -> Self {
-        Self(AtomicPtr::new(ptr::from_ref(variable).cast_mut()))
+/// Declares a descriptor, and enters it in the registry.
+///
+/// The entry is mutable only to make its section writable in each object. Otherwise that depends on
+/// the relocation model, and mold splits a section whose parts differ, hiding some of the entries.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __percpu_register {
+    ($name:ident = $descriptor:expr) => {
+        static $name: $crate::Variable = $descriptor;
+
+        #[used]
+        #[unsafe(link_section = $crate::__percpu_registry!())]
+        static mut __PERCPU_ENTRY: &$crate::Variable = &$name;
+
+        // MinGW's linker collects the `#[used]` statics of an executable's own crate. It keeps or
+        // drops an object's whole template section, so a pointer there holds the entry.
+        #[cfg(all(windows, target_env = "gnu"))]
+        #[used]
+        #[unsafe(link_section = ".percpu")]
+        static mut __PERCPU_KEEPER: *const &$crate::Variable = &raw const __PERCPU_ENTRY;
+    };
+}
+
+#[cfg(target_vendor = "apple")]
+mod format {
+    #[doc(hidden)]
+    #[macro_export]
+    macro_rules! __percpu_registry {
+        () => {
+            "__DATA,__percpu_list,regular,no_dead_strip"
+        };
     }
 
-    fn get(&self) -> Option<&'static Variable> {
-        // SAFETY: the pointer is null or came from `new`, and is never changed.
-        unsafe { self.0.load(Ordering::Relaxed).as_ref() }
+    unsafe extern "C" {
+        #[link_name = "\x01section$start$__DATA$__percpu_list"]
+        pub(super) static START: usize;
+        #[link_name = "\x01section$end$__DATA$__percpu_list"]
+        pub(super) static END: usize;
     }
 }
 
-/// The description of one per-CPU static. [`variables`](crate::variables) lists them.
-pub struct Variable {
-    module_path: &'static str,
-    name: &'static str,
-    type_name: fn() -> &'static str,
-    pub(super) original: *const u8,
-    size: usize,
-    align: usize,
-    _link_check: *const u8,
+/// The linker sorts the parts of a section by what follows the `$`.
+#[cfg(any(windows, target_os = "uefi"))]
+mod format {
+    #[doc(hidden)]
+    #[macro_export]
+    macro_rules! __percpu_registry {
+        () => {
+            ".percpul$b"
+        };
+    }
+
+    #[unsafe(link_section = ".percpul$a")]
+    pub(super) static mut START: usize = 0;
+    #[unsafe(link_section = ".percpul$c")]
+    pub(super) static mut END: usize = 0;
 }
 
-// SAFETY: a descriptor is immutable, and so is the template that it points into.
-unsafe impl Sync for Variable {}
-// SAFETY: as above.
-unsafe impl Send for Variable {}
+#[cfg(not(any(target_vendor = "apple", windows, target_os = "uefi")))]
+#[macro_use]
+mod format {
+    /// Kernels' linker scripts name this one.
+    #[cfg(all(bare_metal, linker_keeps_used))]
+    #[doc(hidden)]
+    #[macro_export]
+    macro_rules! __percpu_registry {
+        () => {
+            "linkme_PERCPU_VARIABLES"
+        };
+    }
 
-impl Variable {
-    /// Describes `original`, which holds a `T`.
-    pub(crate) const fn new<T, S>(
-        module_path: &'static str,
-        name: &'static str,
-        original: &'static S,
-    ) -> Self {
-        Self {
-            module_path,
-            name,
-            type_name: any::type_name::<T>,
-            original: ptr::from_ref(original).cast(),
-            size: size_of::<S>(),
-            align: align_of::<S>(),
-            _link_check: link_check::ANCHOR,
+    /// illumos makes boundary symbols only for a name with this prefix.
+    #[cfg(any(all(not(bare_metal), linker_keeps_used), target_os = "illumos"))]
+    #[doc(hidden)]
+    #[macro_export]
+    macro_rules! __percpu_registry {
+        () => {
+            "set_percpu_variables"
+        };
+    }
+
+    /// Older compilers do not tell the linker about `#[used]`. lld then keeps a section that only
+    /// its boundary symbols name if it has this prefix, and other linkers always do.
+    #[cfg(not(any(linker_keeps_used, target_os = "illumos")))]
+    #[doc(hidden)]
+    #[macro_export]
+    macro_rules! __percpu_registry {
+        () => {
+            "__libc_percpu_variables"
+        };
+    }
+
+    unsafe extern "C" {
+        #[link_name = concat!("__start_", __percpu_registry!())]
+        pub(super) static START: usize;
+        #[link_name = concat!("__stop_", __percpu_registry!())]
+        pub(super) static END: usize;
+    }
+}
+
+/// Each variable of this copy of the library, the runtime's own included, in the linker's order.
+pub(super) fn variables() -> impl Iterator<Item = &'static Variable> + Clone {
+    let (start, end) = (&raw const format::START, &raw const format::END);
+    (start.expose_provenance()..end.addr()).step_by(size_of::<usize>()).filter_map(|entry| {
+        // SAFETY: each word of the section is an entry, which nothing writes, or zeros that a linker
+        // has added. The read is volatile, as the compiler does not know the section as one object.
+        unsafe {
+            Variable::if_ours(
+                ptr::with_exposed_provenance::<*const Variable>(entry).read_volatile(),
+            )
         }
-    }
-
-    /// The name of the static.
-    pub fn name(&self) -> &'static str {
-        self.name
-    }
-
-    /// The path of the module that declares it.
-    pub fn module_path(&self) -> &'static str {
-        self.module_path
-    }
-
-    /// Its declared type, as [`core::any::type_name`] spells it.
-    pub fn type_name(&self) -> &'static str {
-        (self.type_name)()
-    }
-
-    /// The bytes that it takes in each area, with what its options add.
-    pub fn size(&self) -> usize {
-        self.size
-    }
-
-    /// Its alignment in each area.
-    pub fn align(&self) -> usize {
-        self.align
-    }
-
-    /// Its distance from the start of each area.
-    pub fn offset(&self) -> usize {
-        self.original.addr() - super::template::extent().start
-    }
-
-    /// Whether the runtime keeps this variable for itself.
-    pub(crate) fn is_internal(&self) -> bool {
-        self.module_path == "percpu_runtime"
-    }
-}
-
-impl fmt::Debug for Variable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Variable")
-            .field("module_path", &self.module_path)
-            .field("name", &self.name)
-            .field("type_name", &self.type_name())
-            .field("offset", &self.offset())
-            .field("size", &self.size)
-            .field("align", &self.align)
-            .finish()
-    }
-}
-
-/// Every variable in the template, the runtime's own included, in the linker's order.
-pub(crate) fn all() -> impl Iterator<Item = &'static Variable> + Clone {
-    PERCPU_VARIABLES.static_slice().iter().filter_map(Entry::get)
+    })
 }

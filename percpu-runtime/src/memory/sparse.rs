@@ -4,8 +4,8 @@
 use core::ffi::{c_int, c_void};
 use core::ptr::{self, NonNull};
 
-use super::registry;
-use super::template::CACHE_LINE;
+use super::line::CACHE_LINE;
+use super::placement;
 
 /// Makes `count` copies of the template, `stride` bytes apart. It reads the template once.
 ///
@@ -13,7 +13,7 @@ use super::template::CACHE_LINE;
 ///
 /// Each copy's memory has the template's layout and holds zeros, and the caller may write it.
 pub(crate) unsafe fn copy_template(memory: NonNull<u8>, stride: usize, count: usize) {
-    for variable in registry::all() {
+    for variable in placement::variables() {
         let (start, end) = (variable.offset(), variable.offset() + variable.size());
         for line in (start - start % CACHE_LINE..end).step_by(CACHE_LINE) {
             let offset = line.max(start);

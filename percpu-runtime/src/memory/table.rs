@@ -14,6 +14,7 @@ use crate::word::atomic::{AtomicPtr, AtomicUsize};
 /// allocation. Only a microcontroller, which has no memory for idle slots, is likely to use that.
 const SLOTS: usize = match (cfg!(bare_metal), usize::BITS) {
     _ if cfg!(test) => 4,
+    _ if cfg!(fallback) => 256,
     (true, 64) => 1024,
     (true, _) => 32,
     (false, 64) => 1 << 15,
@@ -171,7 +172,7 @@ impl fmt::Debug for Areas {
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(fallback)))]
 mod tests {
     use std::alloc::alloc_zeroed;
     use std::vec::Vec;

@@ -2,31 +2,14 @@
 //!
 //! Its bounds come from the registry, so no linker script or boundary symbol is needed.
 
-use crate::word::atomic::{AtomicUsize, Ordering};
 use core::alloc::Layout;
+use core::fmt;
 use core::ops::Range;
-use core::ptr;
 
-use super::registry;
-
-/// No two areas share a line of this size. Many processors fetch 64-byte lines in pairs.
-pub(crate) const CACHE_LINE: usize = 128;
-
-/// One of the runtime's own variables in the template. The wrapper keeps code from using the
-/// original in place of a copy.
-#[repr(transparent)]
-pub(crate) struct Original<T>(T);
-
-impl<T> Original<T> {
-    pub(crate) const fn new(value: T) -> Self {
-        Self(value)
-    }
-
-    #[inline]
-    pub(crate) fn address(&self) -> usize {
-        ptr::from_ref(self).expose_provenance()
-    }
-}
+use super::descriptor::Variable;
+use super::line::CACHE_LINE;
+use super::placement;
+use crate::word::atomic::{AtomicUsize, Ordering};
 
 /// The addresses that an area mirrors.
 #[derive(Clone, Copy, Debug)]
@@ -38,9 +21,9 @@ pub(crate) struct Extent {
 }
 
 impl Extent {
-    /// Covers each range of addresses, given with its alignment. There is at least one.
+    /// Covers each range of addresses, given with its alignment.
     fn covering(variables: impl Iterator<Item = (Range<usize>, usize)>) -> Self {
-        let mut all = Self { start: usize::MAX, end: 0, align: 1 };
+        let mut all = Self { start: placement::START.unwrap_or(usize::MAX), end: 0, align: 1 };
         for (bytes, align) in variables {
             all.start = all.start.min(bytes.start);
             all.end = all.end.max(bytes.end);
@@ -66,8 +49,9 @@ pub(crate) fn extent() -> Extent {
 
     // Racing callers store the same values, so none has to wait.
     if ALIGN.load(Ordering::Acquire) == 0 {
-        let extent = Extent::covering(registry::all().map(|variable| {
-            let start = variable.original.addr();
+        placement::arrange();
+        let extent = Extent::covering(placement::variables().map(|variable| {
+            let start = placement::address_of(variable);
             (start..start + variable.size(), variable.align())
         }));
         START.store(extent.start, Ordering::Relaxed);
@@ -81,25 +65,47 @@ pub(crate) fn extent() -> Extent {
     }
 }
 
+impl Variable {
+    /// Its distance from the start of each area. It is 0 on the fallback, where each copy has
+    /// memory of its own.
+    pub fn offset(&self) -> usize {
+        let start = extent().start;
+        placement::address_of(self) - start
+    }
+}
+
+impl fmt::Debug for Variable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Variable")
+            .field("module_path", &self.module_path())
+            .field("name", &self.name())
+            .field("type_name", &self.type_name())
+            .field("offset", &self.offset())
+            .field("size", &self.size())
+            .field("align", &self.align())
+            .finish()
+    }
+}
+
 /// Copies each variable into `memory`. Padding between variables is not read.
 ///
 /// # Safety
 ///
 /// `memory` has the layout of [`extent`], and the caller may write all of it.
 #[cfg(bare_metal)]
-pub(super) unsafe fn copy_to(memory: ptr::NonNull<u8>) {
-    for variable in registry::all() {
+pub(super) unsafe fn copy_to(memory: core::ptr::NonNull<u8>) {
+    for variable in placement::variables() {
         // SAFETY: the original is a static that nothing writes. It lies within the extent, so its
         // offset and size lie within `memory`. Its value came from a constant, and a constant may
         // be duplicated.
         unsafe {
             let copy = memory.add(variable.offset());
-            ptr::copy_nonoverlapping(variable.original, copy.as_ptr(), variable.size());
+            variable.original.copy_to_nonoverlapping(copy.as_ptr(), variable.size());
         }
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(fallback)))]
 mod tests {
     use std::vec::Vec;
 

@@ -3,10 +3,11 @@
 use core::fmt;
 
 use crate::backend::{self, Backend, PortableCause};
-use crate::memory::registry::Variable;
-use crate::memory::{registry, template};
+use crate::memory::{Variable, placement, template};
 
 /// Each per-CPU static in the program, in no particular order.
+///
+/// The fallback has no help from the linker, so there it lists only those that have been used.
 ///
 /// ```
 /// use percpu_runtime::{per_cpu, variables};
@@ -14,11 +15,12 @@ use crate::memory::{registry, template};
 /// #[per_cpu]
 /// static BUCKETS: [u32; 4] = [0; 4];
 ///
+/// BUCKETS.with(|_| ());
 /// let buckets = variables().find(|variable| variable.name() == "BUCKETS").unwrap();
 /// assert_eq!((buckets.type_name(), buckets.size(), buckets.align()), ("[u32; 4]", 16, 4));
 /// ```
 pub fn variables() -> impl Iterator<Item = &'static Variable> + Clone {
-    registry::all().filter(|variable| !variable.is_internal())
+    placement::variables().filter(|variable| !variable.is_internal())
 }
 
 /// A table of what each area holds, by rising offset. `Display` prints it, without allocating.
@@ -29,6 +31,7 @@ pub fn variables() -> impl Iterator<Item = &'static Variable> + Clone {
 /// #[percpu_runtime::per_cpu]
 /// static TICKS: u64 = 0;
 ///
+/// TICKS.with(|_| ());
 /// let table = percpu_runtime::layout_table().to_string();
 /// assert!(table.contains("TICKS: u64"));
 /// ```
@@ -45,7 +48,8 @@ impl fmt::Display for LayoutTable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "  offset     size  align  variable")?;
         // A selection sort, as there may be no heap. Position breaks ties between empty variables.
-        let keyed = registry::all().enumerate().map(|(position, v)| ((v.offset(), position), v));
+        let keyed =
+            placement::variables().enumerate().map(|(position, v)| ((v.offset(), position), v));
         let mut printed = None;
         while let Some((key, variable)) =
             keyed.clone().filter(|&(key, _)| Some(key) > printed).min_by_key(|&(key, _)| key)

@@ -23,6 +23,7 @@
 /// | `lazy` | `init` is any expression, and runs once for each copy, on its first use. See [`Lazy`](crate::storage::Lazy). |
 /// | `cache_aligned` | Each copy has its 128-byte cache lines to itself. |
 /// | `page_aligned` | Each copy has its 4096-byte pages to itself. |
+/// | `offset = bytes` | Each copy is that far into its area, for x86_64 [entry code](crate::kernel#from-assembly). Other targets ignore it. |
 /// | `crate = path` | Names this crate, where it is renamed or re-exported. It must name nothing else. |
 ///
 /// The first three change the [storage](crate::storage) parameter of the type, not its methods.
@@ -42,7 +43,7 @@ pub use percpu_runtime_macros::per_cpu;
 
 use super::per_cpu::PerCpu;
 use super::storage::{InTemplate, Lazy, Static};
-use crate::memory::registry::Variable;
+use crate::memory::{Original, Variable};
 
 /// Declares several per-CPU statics, in the syntax of `thread_local!`.
 ///
@@ -76,21 +77,28 @@ pub const fn describe<T, S: InTemplate>(
     name: &'static str,
     variable: &'static PerCpu<T, S>,
 ) -> Variable {
-    Variable::new::<T, _>(module_path, name, variable)
+    Original::<S::Copy>::describe::<T>(core::ptr::from_ref(variable).cast(), module_path, name)
 }
 
 /// # Safety
 ///
-/// The result is a static in the template section, and is registered. `value` is a constant.
-pub const unsafe fn new_static<T, A>(value: T) -> PerCpu<T, Static<T, A>> {
-    // SAFETY: the storage holds a `T`.
-    unsafe { PerCpu::with_storage(Static::new(value)) }
+/// The result is a static in the template, which the registered `variable` describes. `value` is a
+/// constant.
+pub const unsafe fn new_static<T, A>(
+    value: T,
+    variable: &'static Variable,
+) -> PerCpu<T, Static<T, A>> {
+    // SAFETY: the terms are the same, and the storage holds a `T`.
+    unsafe { PerCpu::with_storage(Static::new(value, variable)) }
 }
 
 /// # Safety
 ///
-/// The result is a static in the template section, and is registered.
-pub const unsafe fn new_lazy<T, A>(init: fn() -> T) -> PerCpu<T, Lazy<T, A>> {
-    // SAFETY: the storage holds a `T`.
-    unsafe { PerCpu::with_storage(Lazy::new(init)) }
+/// As for [`new_static`].
+pub const unsafe fn new_lazy<T, A>(
+    init: fn() -> T,
+    variable: &'static Variable,
+) -> PerCpu<T, Lazy<T, A>> {
+    // SAFETY: as above.
+    unsafe { PerCpu::with_storage(Lazy::new(init, variable)) }
 }

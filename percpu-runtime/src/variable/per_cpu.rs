@@ -95,7 +95,7 @@ impl<T, S: Storage + ?Sized> PerCpu<T, S> {
         // SAFETY: if `T` is `Sync`, sharing is harmless. If not, this is the only accessor. The
         // guard keeps tasks and handlers out, the reference cannot leave the thread, and `T: Send`
         // lets the next owner have the value.
-        unsafe { &*self.copy(guard.area()) }
+        unsafe { &*self.copy(guard.masked_area()) }
     }
 
     /// Calls `f` with this CPU's copy, inside an [`IrqGuard`] of its own.

@@ -220,7 +220,7 @@ impl<T> PerCpuBox<T> {
         T: Sync,
     {
         // SAFETY: the copy lives as long as `self`, and a `&mut` to it needs a `&mut self`.
-        self.storage.try_locate(area).map(|copy| unsafe { &*copy.cast() })
+        super::storage::try_locate(&self.storage, area).map(|copy| unsafe { &*copy.cast() })
     }
 
     /// The value of one CPU. A `&mut` proves that no CPU is using it.

@@ -25,6 +25,10 @@ macro_rules! example {
 /// Operations that find this CPU's copy and change it in one step, with no guard.
 ///
 /// Inside a guard they act on the guard's CPU. Outside, two of them may act on different copies.
+///
+/// In a kernel they call no hook of `Preemption` or `Masking`, and nor does
+/// [`this_cpu_ptr`](PerCpu::this_cpu_ptr), so those hooks may use them. The exception is the first
+/// use of a lazy copy, or of a box's copy in a late area.
 impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     /// Reads this CPU's copy.
     #[doc = example!("assert_eq!(N.this_cpu_read(), 5);")]
@@ -84,6 +88,12 @@ unsafe impl<W: Scalar, S: Storage + ?Sized> Copies<W> for PerCpu<Local<W>, S> {
     #[inline(always)]
     fn route(&self) -> Option<Route> {
         storage::route(&self.storage)
+    }
+
+    #[cfg(bare_metal)]
+    #[inline(always)]
+    fn existing_word(&self, area: Area) -> Option<&Atomic<W>> {
+        self.try_remote(crate::cpu::id::CpuId(area)).map(|local| &local.word)
     }
 
     #[inline(always)]

@@ -4,11 +4,19 @@ use core::arch::asm;
 
 pub(crate) use base as base_register;
 
-pub(crate) use crate::arch::generic::defaults::{apply, can_hold};
+pub(crate) use crate::arch::generic::defaults::{PINS_CHEAPLY, apply, check_base};
 
-cfg_select! {
-    el2 => { macro_rules! register { () => { "tpidr_el2" }; } }
-    _ => { macro_rules! register { () => { "tpidr_el1" }; } }
+#[cfg(el2)]
+macro_rules! register {
+    () => {
+        "tpidr_el2"
+    };
+}
+#[cfg(not(el2))]
+macro_rules! register {
+    () => {
+        "tpidr_el1"
+    };
 }
 
 const DAIF_IRQ: u64 = 1 << 7;
@@ -53,40 +61,16 @@ pub(crate) unsafe fn unmask_interrupts() {
     unsafe { asm!("msr daifclr, #2", options(nostack)) };
 }
 
-#[cfg(not(kernel_preempt))]
-pub(crate) mod preempt {
-    use super::asm;
-    use crate::arch::cpu_words::CPU_WORDS;
-    pub(crate) use crate::arch::cpu_words::lower_atomically as lower;
-
-    /// The task may move at any point up to the store. A move before the exclusive load shows in
-    /// the second read of the base. A later one fails the store, because returning from an
-    /// exception clears the exclusive monitor.
-    ///
-    /// # Safety
-    ///
-    /// This CPU has been started.
-    #[inline(always)]
-    pub(crate) unsafe fn raise() {
-        // SAFETY: reads some CPU's preemption word, and writes only this CPU's.
-        unsafe {
-            asm!(
-                concat!("2: mrs {base}, ", register!()),
-                "add {word}, {base}, {words}",
-                "ldxr {count}, [{word}]",
-                concat!("mrs {check}, ", register!()),
-                "cmp {check}, {base}",
-                "b.ne 2b",
-                "add {count}, {count}, #1",
-                "stxr {check:w}, {count}, [{word}]",
-                "cbnz {check:w}, 2b",
-                words = in(reg) CPU_WORDS.address(),
-                base = out(reg) _,
-                word = out(reg) _,
-                count = out(reg) _,
-                check = out(reg) _,
-                options(nostack),
-            );
-        }
-    }
+/// It also masks FIQs, in case the kernel's timer is one.
+#[inline(always)]
+pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
+    let daif: u64;
+    // SAFETY: masking interrupts breaks no invariant.
+    unsafe {
+        asm!("mrs {}, daif", "msr daifset, #3", out(reg) daif, options(nostack, preserves_flags))
+    };
+    let result = f();
+    // SAFETY: the masks go back to how they were on entry.
+    unsafe { asm!("msr daif, {}", in(reg) daif, options(nostack, preserves_flags)) };
+    result
 }

@@ -1,9 +1,9 @@
 //! The base and the interrupt mask on bare metal, as the kernel supplies them.
 //!
 //! The comments here are the contract for every processor's `cpu` module. Each function that
-//! changes the mask or the count is a compiler barrier.
+//! changes the mask is a compiler barrier.
 
-pub(crate) use super::defaults::{apply, can_hold};
+pub(crate) use super::defaults::{PINS_CHEAPLY, apply, check_base};
 use crate::arch::hooks;
 
 /// The base of a CPU that has been started.
@@ -41,28 +41,15 @@ pub(crate) unsafe fn unmask_interrupts() {
     unsafe { (hooks::get().unmask_interrupts)() }
 }
 
-#[cfg(not(kernel_preempt))]
-pub(crate) mod preempt {
-    use crate::word::atomic::Ordering::Relaxed;
-
-    pub(crate) use crate::arch::cpu_words::lower_atomically as lower;
-    use crate::arch::cpu_words::{self, NOTHING_PENDING};
-
-    /// Adds one to the preemption word of the CPU that the task is on when that happens.
-    ///
-    /// # Safety
-    ///
-    /// This CPU has been started.
-    #[inline]
-    pub(crate) unsafe fn raise() {
-        let was_enabled = super::mask_interrupts();
-        // SAFETY: this CPU has been started, and with interrupts masked the task stays on it.
-        let before = unsafe { cpu_words::current() }.preempt.fetch_add(1, Relaxed);
-        // With 32 bits, a loop that forgets guards could carry the count round to zero.
-        assert!(before & !NOTHING_PENDING < NOTHING_PENDING / 2, "too many guards were forgotten");
-        if was_enabled {
-            // SAFETY: they were enabled on entry.
-            unsafe { super::unmask_interrupts() };
-        }
+/// Runs `f` with interrupts masked, so that the task stays on its CPU. `f` is a few instructions,
+/// which leave the mask alone.
+#[inline(always)]
+pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
+    let was_enabled = mask_interrupts();
+    let result = f();
+    if was_enabled {
+        // SAFETY: they were enabled on entry.
+        unsafe { unmask_interrupts() };
     }
+    result
 }

@@ -1,11 +1,16 @@
-//! The parts of a `cpu` module that only x86_64 does differently.
+//! The parts of a `cpu` module that most processors share.
 
+use crate::arch::cpu_words::BaseFault;
 use crate::word::op::{Operands, Operation, Route};
 use crate::word::types::Scalar;
 
-/// Whether the base register can hold `base`.
-pub(crate) fn can_hold(_base: *mut u8) -> bool {
-    true
+/// Whether `pinned` costs less than a guard.
+pub(crate) const PINS_CHEAPLY: bool = true;
+
+/// Whether the base register can be given `base`.
+#[cfg_attr(base_in_gp, allow(dead_code, reason = "`gp` has its own check"))]
+pub(crate) fn check_base(_base: *mut u8) -> Result<(), BaseFault> {
+    Ok(())
 }
 
 /// Applies `O` to this CPU's copy in one step that needs no guard, if the processor has one.

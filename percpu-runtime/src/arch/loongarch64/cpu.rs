@@ -4,7 +4,7 @@ use core::arch::asm;
 
 pub(crate) use base as base_register;
 
-pub(crate) use crate::arch::generic::defaults::{apply, can_hold};
+pub(crate) use crate::arch::generic::defaults::{PINS_CHEAPLY, apply, check_base};
 
 const CRMD: usize = 0;
 const CRMD_IE: usize = 1 << 2;
@@ -56,36 +56,12 @@ pub(crate) unsafe fn unmask_interrupts() {
     unsafe { exchange_enable_bit(CRMD_IE) };
 }
 
-#[cfg(not(kernel_preempt))]
-pub(crate) mod preempt {
-    use super::asm;
-    use crate::arch::cpu_words::CPU_WORDS;
-    pub(crate) use crate::arch::cpu_words::lower_atomically as lower;
-
-    /// The task may move at any point up to the store. A move before the linked load shows in the
-    /// comparison with `$r21`. A later one fails the store, because `ertn` clears the link.
-    ///
-    /// # Safety
-    ///
-    /// This CPU has been started.
-    #[inline(always)]
-    pub(crate) unsafe fn raise() {
-        // SAFETY: reads some CPU's preemption word, and writes only this CPU's.
-        unsafe {
-            asm!(
-                "2: move {base}, $r21",
-                "add.d {word}, {base}, {words}",
-                "ll.d {count}, {word}, 0",
-                "bne {base}, $r21, 2b",
-                "addi.d {count}, {count}, 1",
-                "sc.d {count}, {word}, 0",
-                "beqz {count}, 2b",
-                words = in(reg) CPU_WORDS.address(),
-                base = out(reg) _,
-                word = out(reg) _,
-                count = out(reg) _,
-                options(nostack),
-            );
-        }
-    }
+#[inline(always)]
+pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
+    // SAFETY: masking interrupts breaks no invariant.
+    let mode = unsafe { exchange_enable_bit(0) };
+    let result = f();
+    // SAFETY: the bit goes back to how it was on entry.
+    unsafe { exchange_enable_bit(mode) };
+    result
 }

@@ -1,11 +1,27 @@
-//! Bare metal: the base is in `tp`. Linker relaxation uses `gp`, and a kernel
-//! has no thread-local storage. `generic/cpu.rs` has the contract.
+//! Bare metal: the base is in `tp`, or `gp`. `generic/cpu.rs` has the contract.
 
 use core::arch::asm;
 
 pub(crate) use base as base_register;
 
-pub(crate) use crate::arch::generic::defaults::{apply, can_hold};
+#[cfg(base_in_gp)]
+pub(crate) use super::global_pointer::check_base;
+#[cfg(not(base_in_gp))]
+pub(crate) use crate::arch::generic::defaults::check_base;
+pub(crate) use crate::arch::generic::defaults::{PINS_CHEAPLY, apply};
+
+#[cfg(base_in_gp)]
+macro_rules! register {
+    () => {
+        "gp"
+    };
+}
+#[cfg(not(base_in_gp))]
+macro_rules! register {
+    () => {
+        "tp"
+    };
+}
 
 /// `mstatus` and its `MIE` bit, or `sstatus` and its `SIE` bit.
 const STATUS: usize = if cfg!(machine_mode) { 0x300 } else { 0x100 };
@@ -16,7 +32,9 @@ pub(crate) fn base() -> *mut u8 {
     let base;
     // SAFETY: reading the register changes nothing. `readonly` keeps the read behind the barrier
     // that takes a guard.
-    unsafe { asm!("mv {}, tp", out(reg) base, options(nostack, readonly, pure)) };
+    unsafe {
+        asm!(concat!("mv {}, ", register!()), out(reg) base, options(nostack, readonly, pure))
+    };
     base
 }
 
@@ -25,17 +43,23 @@ pub(crate) fn base() -> *mut u8 {
 /// See the contract.
 pub(crate) unsafe fn set_base(base: *mut u8) {
     // SAFETY: the register is the library's, and the compiler never allocates it.
-    unsafe { asm!("mv tp, {}", in(reg) base, options(nostack)) };
+    unsafe { asm!(concat!("mv ", register!(), ", {}"), in(reg) base, options(nostack)) };
 }
 
 #[inline(always)]
 pub(crate) fn mask_interrupts() -> bool {
-    let status: usize;
+    mask() & ENABLE != 0
+}
+
+/// Gives the status as it was.
+#[inline(always)]
+fn mask() -> usize {
+    let status;
     // SAFETY: masking interrupts breaks no invariant.
     unsafe {
         asm!("csrrci {}, {}, {}", out(reg) status, const STATUS, const ENABLE, options(nostack))
     };
-    status & ENABLE != 0
+    status
 }
 
 /// # Safety
@@ -47,37 +71,12 @@ pub(crate) unsafe fn unmask_interrupts() {
     unsafe { asm!("csrsi {}, {}", const STATUS, const ENABLE, options(nostack)) };
 }
 
-#[cfg(not(kernel_preempt))]
-pub(crate) mod preempt {
-    use super::asm;
-    use crate::arch::cpu_words::CPU_WORDS;
-    pub(crate) use crate::arch::cpu_words::lower_atomically as lower;
-
-    /// The task may move at any point up to the store. A move before the reserving load shows in
-    /// the comparison with `tp`. A later one fails the store, because the kernel drops the
-    /// reservation as it returns from each trap.
-    ///
-    /// # Safety
-    ///
-    /// This CPU has been started.
-    #[inline(always)]
-    pub(crate) unsafe fn raise() {
-        // SAFETY: reads some CPU's preemption word, and writes only this CPU's.
-        unsafe {
-            asm!(
-                "2: mv {base}, tp",
-                "add {word}, {base}, {words}",
-                "lr.d {count}, ({word})",
-                "bne {base}, tp, 2b",
-                "addi {count}, {count}, 1",
-                "sc.d {base}, {count}, ({word})",
-                "bnez {base}, 2b",
-                words = in(reg) CPU_WORDS.address(),
-                base = out(reg) _,
-                word = out(reg) _,
-                count = out(reg) _,
-                options(nostack),
-            );
-        }
-    }
+#[inline(always)]
+pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
+    let status = mask();
+    let result = f();
+    // SAFETY: it sets only bits that were set on entry. A plain write could mark floating-point
+    // registers as clean that `f` has changed.
+    unsafe { asm!("csrs {}, {}", const STATUS, in(reg) status, options(nostack)) };
+    result
 }

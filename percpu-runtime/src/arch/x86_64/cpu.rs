@@ -3,7 +3,7 @@
 use core::arch::asm;
 use core::mem::offset_of;
 
-use crate::arch::cpu_words::{CPU_WORDS, CpuWords};
+use crate::arch::cpu_words::{BaseFault, CpuWords};
 use crate::word::op::{Operands, Operation, Route};
 use crate::word::types::{Bits, Scalar};
 
@@ -11,15 +11,41 @@ const IA32_GS_BASE: u32 = 0xc000_0101;
 const CR4_LA57: u64 = 1 << 12;
 const RFLAGS_IF: u64 = 1 << 9;
 
+/// A guard is two instructions here, and masking is slow.
+pub(crate) const PINS_CHEAPLY: bool = false;
+
+/// Runs assembly that has the template address of `CPU_WORDS` between two pieces of text.
+#[cfg(not(base_is_area))]
+macro_rules! on_cpu_words {
+    ($before:literal, $after:literal, $($operand:tt)*) => {
+        core::arch::asm!(
+            concat!($before, "rip + {words}", $after),
+            words = sym $crate::arch::cpu_words::CPU_WORDS,
+            $($operand)*
+        )
+    };
+}
+
+#[cfg(base_is_area)]
+macro_rules! on_cpu_words {
+    ($before:literal, $after:literal, $($operand:tt)*) => {
+        core::arch::asm!(
+            concat!($before, "{words}", $after),
+            words = in(reg) $crate::arch::cpu_words::CPU_WORDS.address(),
+            $($operand)*
+        )
+    };
+}
+
 #[inline(always)]
 pub(crate) fn base() -> *mut u8 {
     let base;
     // SAFETY: loads this CPU's copy of a word of the runtime.
     unsafe {
-        asm!(
-            "mov {base}, gs:[rip + {words} + {offset}]",
-            base = out(reg) base,
-            words = sym CPU_WORDS,
+        on_cpu_words!(
+            "mov {base}, gs:[",
+            " + {offset}]",
+            base = lateout(reg) base,
             offset = const offset_of!(CpuWords, base),
             options(nostack, preserves_flags, readonly, pure),
         );
@@ -37,13 +63,13 @@ pub(crate) fn base_register() -> *mut u8 {
 }
 
 /// The GS base must be a canonical address, or writing it faults.
-pub(crate) fn can_hold(base: *mut u8) -> bool {
+pub(crate) fn check_base(base: *mut u8) -> Result<(), BaseFault> {
     let cr4: u64;
     // SAFETY: reading CR4 changes nothing.
     unsafe { asm!("mov {}, cr4", out(reg) cr4, options(nomem, nostack)) };
     let unused_bits = if cr4 & CR4_LA57 == 0 { 64 - 48 } else { 64 - 57 };
     let base = base.addr().cast_signed();
-    base << unused_bits >> unused_bits == base
+    if base << unused_bits >> unused_bits == base { Ok(()) } else { Err(BaseFault::OutOfReach) }
 }
 
 /// # Safety
@@ -51,7 +77,7 @@ pub(crate) fn can_hold(base: *mut u8) -> bool {
 /// See the contract.
 pub(crate) unsafe fn set_base(base: *mut u8) {
     let base = base.expose_provenance();
-    // SAFETY: the GS base is the library's, and `can_hold` has accepted the value.
+    // SAFETY: the GS base is the library's, and `check_base` has accepted the value.
     unsafe {
         asm!(
             "wrmsr",
@@ -80,6 +106,17 @@ pub(crate) unsafe fn unmask_interrupts() {
     unsafe { asm!("sti", options(nostack)) };
 }
 
+#[inline(always)]
+pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
+    let was_enabled = mask_interrupts();
+    let result = f();
+    if was_enabled {
+        // SAFETY: they were enabled on entry.
+        unsafe { unmask_interrupts() };
+    }
+    result
+}
+
 /// # Safety
 ///
 /// See the contract.
@@ -97,36 +134,4 @@ pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
         };
     }
     Some(instruction!(O, W, operands, emit, "gs:[{address}]", "jne 7b"))
-}
-
-#[cfg(not(kernel_preempt))]
-pub(crate) mod preempt {
-    use super::{CPU_WORDS, asm};
-
-    /// # Safety
-    ///
-    /// This CPU has been started.
-    #[inline(always)]
-    pub(crate) unsafe fn raise() {
-        // SAFETY: changes this CPU's preemption word in one instruction.
-        unsafe { asm!("inc qword ptr gs:[rip + {}]", sym CPU_WORDS, options(nostack)) };
-    }
-
-    /// # Safety
-    ///
-    /// It undoes one `raise`.
-    #[inline(always)]
-    pub(crate) unsafe fn lower() -> bool {
-        // SAFETY: as in `raise`.
-        unsafe {
-            asm!(
-                "dec qword ptr gs:[rip + {}]",
-                "jz {}",
-                sym CPU_WORDS,
-                label { return true },
-                options(nostack),
-            );
-        }
-        false
-    }
 }

@@ -4,6 +4,7 @@
 mod instruction;
 
 #[cfg(bare_metal)]
+#[macro_use]
 pub(crate) mod cpu;
 pub(crate) mod local;
 #[cfg(has_rseq)]

@@ -1,25 +1,48 @@
-//! Taking and dropping guards, and operations without one.
+//! Taking and dropping guards.
 
-use crate::word::atomic::AtomicUsize;
-use crate::word::atomic::Ordering::Relaxed;
 use core::marker::PhantomData;
 
-use super::{preempt, state};
-use crate::arch::{self, cpu};
-use crate::backend::copies::Copies;
+use super::{masking, preempt, state};
+use crate::arch;
 use crate::memory::Area;
-use crate::word::op::{self, Operands, Operation};
-use crate::word::types::Scalar;
+use crate::word::atomic::AtomicUsize;
+use crate::word::op::{self, Operands};
 
-/// One unit of the preemption count.
-pub(crate) struct Hold(PhantomData<*mut ()>);
+/// One unit of the preemption count, or the kernel's word that the task is pinned.
+pub(crate) struct Hold {
+    /// It is known where the guard is made, so the compiler leaves no test of it there.
+    is_counted: bool,
+    /// Where an assumed guard was made. The library cannot see how a kernel pins its tasks.
+    #[cfg(debug_assertions)]
+    pinned_to: Option<Area>,
+    _same_task: PhantomData<*mut ()>,
+}
 
 impl Hold {
     #[inline(always)]
     pub(crate) fn new() -> Self {
         state::debug_assert_started();
         preempt::disable();
-        Self(PhantomData)
+        Self {
+            is_counted: true,
+            #[cfg(debug_assertions)]
+            pinned_to: None,
+            _same_task: PhantomData,
+        }
+    }
+
+    /// # Safety
+    ///
+    /// No task switch happens on this CPU while the result lives.
+    #[inline(always)]
+    pub(crate) unsafe fn assume() -> Self {
+        state::debug_assert_started();
+        Self {
+            is_counted: false,
+            #[cfg(debug_assertions)]
+            pinned_to: Some(state::current_area()),
+            _same_task: PhantomData,
+        }
     }
 
     #[inline(always)]
@@ -29,75 +52,74 @@ impl Hold {
 
     #[inline(always)]
     pub(crate) fn area(&self) -> Area {
-        current_area()
+        let area = state::current_area();
+        #[cfg(debug_assertions)]
+        assert!(
+            self.pinned_to.is_none_or(|pinned_to| pinned_to == area),
+            "the task has left the CPU of an assumed guard; take the guard with `new` instead"
+        );
+        area
     }
 }
 
 impl Drop for Hold {
     #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: `new` disabled preemption once.
-        unsafe { preempt::enable() };
+        if self.is_counted {
+            // SAFETY: `new` disabled preemption once.
+            unsafe { preempt::enable() };
+        }
     }
 }
 
-#[inline(always)]
-pub(crate) fn current_area() -> Area {
-    // SAFETY: the kernel promises to start a CPU before it uses per-CPU data there.
-    unsafe { Area::from_base(cpu::base()) }
+/// One unit of the CPU's depth of masking, or the kernel's word that interrupts are masked.
+pub(crate) struct Mask {
+    is_counted: bool,
+    _same_task: PhantomData<*mut ()>,
 }
-
-/// One unit of the CPU's count of masks. The count is per CPU, not saved in each guard, so that
-/// guards may drop in any order.
-pub(crate) struct Mask(PhantomData<*mut ()>);
 
 impl Mask {
     /// # Safety
     ///
     /// The result is dropped before the hold.
     #[inline]
-    pub(crate) unsafe fn new(hold: &Hold) -> Self {
-        let was_enabled = cpu::mask_interrupts();
-        let state = state::of(hold.area());
-        let masks = state.masks.load(Relaxed);
-        // It cannot wrap before the preemption count does.
-        state.masks.store(masks + 1, Relaxed);
-        if masks == 0 {
-            state.was_enabled.store(was_enabled, Relaxed);
-        }
-        Self(PhantomData)
+    pub(crate) unsafe fn new(_: &Hold) -> Self {
+        masking::mask();
+        Self { is_counted: true, _same_task: PhantomData }
+    }
+
+    /// # Safety
+    ///
+    /// Interrupts stay masked while the result lives.
+    #[inline(always)]
+    pub(crate) unsafe fn assume() -> Self {
+        debug_assert!(
+            state::is_masked(),
+            "an `IrqGuard` was assumed where interrupts are enabled; take one with `new` instead"
+        );
+        Self { is_counted: false, _same_task: PhantomData }
+    }
+
+    #[inline(always)]
+    pub(crate) fn debug_assert_in_force(&self) {
+        debug_assert!(
+            state::is_masked(),
+            "interrupts were unmasked while an `IrqGuard` lives; \
+             let the kernel's masking share its depth, as `kernel::Masking` describes"
+        );
     }
 }
 
 impl Drop for Mask {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        let state = state::of(current_area());
-        let masks = state.masks.load(Relaxed) - 1;
-        state.masks.store(masks, Relaxed);
-        if masks == 0 && state.was_enabled.load(Relaxed) {
-            // SAFETY: this was the last mask, and the first found interrupts enabled.
-            unsafe { cpu::unmask_interrupts() };
+        // A check that fails leaves interrupts masked, so it passes while the panic unwinds.
+        self.debug_assert_in_force();
+        if self.is_counted {
+            // SAFETY: `new` masked once.
+            unsafe { masking::unmask() };
         }
     }
-}
-
-/// Applies `O` to this CPU's copy.
-#[inline(always)]
-pub(crate) fn this_cpu<O: Operation, W: Scalar>(
-    copies: &(impl Copies<W> + ?Sized),
-    operands: Operands<W>,
-) -> W {
-    state::debug_assert_started();
-    // SAFETY: this CPU has been started, and the route leads to a `Local<W>`.
-    if let Some(found) =
-        copies.route().and_then(|route| unsafe { cpu::apply::<O, W>(route, operands) })
-    {
-        return found;
-    }
-    let hold = Hold::new();
-    // SAFETY: the hold keeps the task on the CPU that owns this copy.
-    unsafe { arch::local::apply::<O, W>(copies.word(hold.area()), operands) }
 }
 
 /// Sets `flag` to 1, and tells whether it was 0.

@@ -4,17 +4,17 @@
 //! settles that call: the target by running it, or the caller by withdrawing it. A caller serves
 //! its own mailbox while it waits, so callers with interrupts masked do not deadlock.
 
-use crate::word::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use crate::word::atomic::{AtomicUsize, fence};
 use core::hint::spin_loop;
 use core::ptr;
 use core::time::Duration;
 
 use super::hold::Hold;
 use super::state::{self, is_online};
-use crate::arch::hooks;
+use crate::arch::{cpu, hooks};
 use crate::backend::limits::{MAX_CPUS, PATIENCE};
 use crate::memory::{self, Area};
+use crate::word::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use crate::word::atomic::{AtomicPtr, AtomicUsize, fence};
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct CpuSet([u32; MAX_CPUS / 32]);
@@ -55,10 +55,10 @@ extern "C" fn broadcast(call: &Call<'_>, missed: &mut CpuSet) {
     }
     (call.f)();
 
-    let deadline = (hooks::get().now)().saturating_add(call.patience);
+    let mut deadline = None;
     while call.outstanding.load(Acquire) != 0 {
         handle_ipi();
-        let is_late = (hooks::get().now)() > deadline;
+        let is_late = call.is_past(&mut deadline);
         for area in memory::areas() {
             if !is_online(area) {
                 call.withdraw(area);
@@ -75,14 +75,20 @@ impl Call<'_> {
         ptr::from_ref(self).cast_mut().cast()
     }
 
+    /// The deadline is set by the first wait, so a call that never waits needs no clock.
+    fn is_past(&self, deadline: &mut Option<Duration>) -> bool {
+        let now = (hooks::get().now)();
+        now > *deadline.get_or_insert(now.saturating_add(self.patience))
+    }
+
     /// Fails if the mailbox stays full. A CPU that goes offline meanwhile needs no call.
     fn post(&self, area: Area) -> bool {
-        let deadline = (hooks::get().now)().saturating_add(self.patience);
+        let mut deadline = None;
         let mailbox = &state::of(area).mailbox;
         self.outstanding.fetch_add(1, Relaxed);
-        while mailbox.compare_exchange(ptr::null_mut(), self.address(), Release, Relaxed).is_err() {
+        while !replace(mailbox, ptr::null_mut(), self.address()) {
             let is_offline = !is_online(area);
-            if is_offline || (hooks::get().now)() > deadline {
+            if is_offline || self.is_past(&mut deadline) {
                 self.outstanding.fetch_sub(1, Relaxed);
                 return is_offline;
             }
@@ -95,18 +101,32 @@ impl Call<'_> {
 
     fn withdraw(&self, area: Area) -> bool {
         let mailbox = &state::of(area).mailbox;
-        let done = mailbox.compare_exchange(self.address(), ptr::null_mut(), Relaxed, Relaxed);
-        if done.is_ok() {
+        let is_withdrawn = replace(mailbox, self.address(), ptr::null_mut());
+        if is_withdrawn {
             self.outstanding.fetch_sub(1, Relaxed);
         }
-        done.is_ok()
+        is_withdrawn
     }
+}
+
+/// Masking keeps this CPU's own handlers from between a linked load and its store.
+fn replace(mailbox: &AtomicPtr<()>, old: *mut (), new: *mut ()) -> bool {
+    cpu::pinned(|| mailbox.compare_exchange(old, new, Release, Relaxed).is_ok())
 }
 
 /// `extern "C"` stops a panic from leaving the caller to wait for ever.
 pub(crate) extern "C" fn handle_ipi() {
     let hold = Hold::new();
-    let mailbox = &state::of(hold.area()).mailbox;
+    settle(hold.area(), |f| f());
+}
+
+/// Forgets a call that came while the CPU was stopped. Its interrupt is lost, and nothing is owed.
+pub(super) fn discard(area: Area) {
+    settle(area, |_| ());
+}
+
+fn settle(area: Area, run: impl FnOnce(&dyn Fn())) {
+    let mailbox = &state::of(area).mailbox;
     if mailbox.load(Relaxed).is_null() {
         return;
     }
@@ -115,7 +135,7 @@ pub(crate) extern "C" fn handle_ipi() {
         // SAFETY: the caller waits while this post is outstanding. After the subtraction the call
         // may be gone, and no reference to it is left.
         unsafe {
-            ((*call).f)();
+            run((*call).f);
             (*call).outstanding.fetch_sub(1, Release);
         }
     }

@@ -1,11 +1,38 @@
-//! A guard is cheap here, so each job runs inside one.
+//! Work on this CPU's copy for a caller that has no guard.
 
 use super::hold::Hold;
+use super::state;
+use crate::arch::{self, cpu};
+use crate::backend::copies::Copies;
 use crate::backend::job::Job;
+use crate::word::op::{Operands, Operation};
+use crate::word::types::Scalar;
 
 #[inline(always)]
 pub(crate) fn run<J: Job>(job: J, input: J::Input) -> J::Output {
     let hold = Hold::new();
     // SAFETY: the hold makes the task the owner.
     unsafe { job.as_owner(hold.area(), input) }
+}
+
+/// Applies `O` to this CPU's copy. Unless the copy has to be made, it calls neither the kernel's
+/// count nor its masking, so those may use it.
+#[inline(always)]
+pub(crate) fn this_cpu<O: Operation, W: Scalar>(
+    copies: &(impl Copies<W> + ?Sized),
+    operands: Operands<W>,
+) -> W {
+    state::debug_assert_started();
+    // SAFETY: this CPU has been started, and the route leads to a `Local<W>`.
+    let in_one_step = |route| unsafe { cpu::apply::<O, W>(route, operands) };
+    // SAFETY: each call comes where the task cannot leave the CPU that owns the word.
+    let as_owner = |word| unsafe { arch::local::apply::<O, W>(word, operands) };
+    let masked = || {
+        (cpu::PINS_CHEAPLY || cfg!(kernel_preempt))
+            .then(|| cpu::pinned(|| copies.existing_word(state::current_area()).map(as_owner)))?
+    };
+    copies.route().and_then(in_one_step).or_else(masked).unwrap_or_else(|| {
+        let hold = Hold::new();
+        as_owner(copies.word(hold.area()))
+    })
 }

@@ -1,25 +1,31 @@
 //! The kernel's own preemption count, in place of the library's.
+//!
+//! The library still counts its guards, as the kernel's count is raised in each task switch too.
 
+use super::recursion::{Hook, watch};
+use super::state;
+use crate::arch::{count, hooks};
 use crate::word::atomic::{Ordering, compiler_fence};
 
-use crate::arch::hooks;
-
-#[inline]
+#[inline(always)]
 pub(super) fn disable() {
-    (hooks::get().disable_preemption)();
+    watch(Hook::Disable, hooks::get().disable_preemption);
     compiler_fence(Ordering::SeqCst);
+    // SAFETY: the kernel promises a started CPU, and has just pinned the task.
+    unsafe { count::raise_pinned() };
 }
 
 /// # Safety
 ///
 /// It undoes one [`disable`].
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn enable() {
-    compiler_fence(Ordering::SeqCst);
+    // SAFETY: the caller says so.
+    unsafe { count::lower() };
     // SAFETY: the caller's terms are the kernel's.
-    unsafe { (hooks::get().enable_preemption)() };
+    watch(Hook::Enable, || unsafe { (hooks::get().enable_preemption)() });
 }
 
 pub(crate) fn may_preempt() -> bool {
-    (hooks::get().is_preemptible)()
+    !state::has_guard() && (hooks::get().is_preemptible)()
 }

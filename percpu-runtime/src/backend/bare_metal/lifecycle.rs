@@ -1,14 +1,14 @@
 //! Adding, starting and stopping CPUs. [`crate::kernel`] gives the terms of each call.
 
-use crate::word::atomic::{Ordering, fence};
 use core::ptr::{self, NonNull};
 
 use super::{ipi, preempt, state};
 use crate::arch::cpu;
-use crate::arch::cpu_words::CPU_WORDS;
+use crate::arch::cpu_words::{BaseFault, CPU_WORDS};
 use crate::backend::limits::MAX_CPUS;
 use crate::backend::start_error::StartError;
-use crate::memory::{self, Area, template};
+use crate::memory::{self, Area, placement, template};
+use crate::word::atomic::{Ordering, fence};
 
 /// Adds one area for each hardware id, numbered from `first`. All checks come before any change.
 ///
@@ -20,12 +20,15 @@ pub(crate) unsafe fn add_areas(
     hardware_ids: &[u64],
     memory: NonNull<[u8]>,
 ) -> Result<(), StartError> {
+    if let Some(variable) = placement::misplaced() {
+        return Err(StartError::Misplaced(variable.name()));
+    }
     let layout = template::extent().layout();
     let needed = layout.size().saturating_mul(hardware_ids.len());
     if memory.len() < needed {
         return Err(StartError::TooSmall { needed, given: memory.len() });
     }
-    if !memory.addr().get().is_multiple_of(layout.align()) {
+    if memory.addr().get() & (layout.align() - 1) != 0 {
         return Err(StartError::Misaligned { needed: layout.align() });
     }
     // SAFETY: the memory has room for an area at each position.
@@ -36,7 +39,7 @@ pub(crate) unsafe fn add_areas(
         if index >= MAX_CPUS {
             return Err(StartError::IndexOutOfRange(index));
         }
-        if memory::areas().any(|area| area.index() == index) {
+        if memory::area_at(index).is_some() {
             return Err(StartError::IndexTaken(index));
         }
         if hardware_ids[..position].contains(&id)
@@ -44,9 +47,10 @@ pub(crate) unsafe fn add_areas(
         {
             return Err(StartError::HardwareIdTaken(id));
         }
-        if !cpu::can_hold(Area::base_for(place(position))) {
-            return Err(StartError::OutOfReach);
-        }
+        cpu::check_base(Area::base_for(place(position))).map_err(|fault| match fault {
+            BaseFault::OutOfReach => StartError::OutOfReach,
+            BaseFault::LinkerUsesIt => StartError::GlobalPointerDefined,
+        })?;
     }
 
     for (position, &id) in hardware_ids.iter().enumerate() {
@@ -69,13 +73,13 @@ pub(crate) unsafe fn start_cpu(index: usize) -> Result<Area, StartError> {
     if let Some(area) = state::started_area() {
         return Err(StartError::AlreadyStarted(area.index()));
     }
-    let area =
-        memory::areas().find(|area| area.index() == index).ok_or(StartError::NoArea(index))?;
+    let area = memory::area_at(index).ok_or(StartError::NoArea(index))?;
     if state::of(area).is_online.swap(true, Ordering::AcqRel) {
         return Err(StartError::AlreadyStarted(index));
     }
     // With the one in `on_each_cpu`.
     fence(Ordering::SeqCst);
+    ipi::discard(area);
     // SAFETY: this CPU was not started, so it holds no guard. It has just won the area.
     unsafe { cpu::set_base(area.base()) };
     Ok(area)
@@ -89,7 +93,7 @@ pub(crate) unsafe fn stop_cpu() -> Result<(), StartError> {
     if !preempt::may_preempt() {
         return Err(StartError::GuardHeld);
     }
-    // A call that is posted after this is withdrawn by its sender.
+    // A call that is posted after this is withdrawn by its sender, or discarded by a restart.
     ipi::handle_ipi();
     // SAFETY: no guard is held.
     unsafe { cpu::set_base(ptr::null_mut()) };

@@ -2,17 +2,16 @@
 //!
 //! Each function rests on the kernel's promise to start a CPU before it uses per-CPU data there.
 
+use super::state::{self, masked};
+use crate::arch::cpu_words::{CPU_WORDS, NOTHING_PENDING};
+use crate::arch::{count, cpu, hooks};
+use crate::word::atomic::AtomicUsize;
 use crate::word::atomic::Ordering::Relaxed;
-
-use super::state::{debug_assert_started, masked};
-use crate::arch::cpu;
-use crate::arch::cpu_words::{self, CpuWords, NOTHING_PENDING};
-use crate::arch::hooks;
 
 #[inline(always)]
 pub(super) fn disable() {
     // SAFETY: this CPU has been started.
-    unsafe { cpu::preempt::raise() };
+    unsafe { count::raise() };
 }
 
 /// # Safety
@@ -21,7 +20,7 @@ pub(super) fn disable() {
 #[inline(always)]
 pub(super) unsafe fn enable() {
     // SAFETY: the caller says so.
-    if unsafe { cpu::preempt::lower() } {
+    if unsafe { count::lower() } {
         reschedule();
     }
 }
@@ -38,20 +37,18 @@ fn reschedule() {
     });
 }
 
-fn with_words<R>(f: impl FnOnce(&CpuWords) -> R) -> R {
-    debug_assert_started();
-    // SAFETY: this CPU has been started, and with interrupts masked the task stays on it.
-    masked(|_| f(unsafe { cpu_words::current() }))
+fn with_word<R>(f: impl FnOnce(&AtomicUsize) -> R) -> R {
+    cpu::pinned(|| f(&state::current_area().get(&CPU_WORDS).preempt))
 }
 
 pub(crate) fn may_preempt() -> bool {
-    with_words(|words| words.preempt.load(Relaxed) & !NOTHING_PENDING == 0)
+    !state::has_guard()
 }
 
 pub(crate) fn request_reschedule() {
-    with_words(|words| words.preempt.fetch_and(!NOTHING_PENDING, Relaxed));
+    with_word(|word| word.fetch_and(!NOTHING_PENDING, Relaxed));
 }
 
 pub(crate) fn take_reschedule_request() -> bool {
-    with_words(|words| words.preempt.compare_exchange(0, NOTHING_PENDING, Relaxed, Relaxed).is_ok())
+    with_word(|word| word.compare_exchange(0, NOTHING_PENDING, Relaxed, Relaxed).is_ok())
 }

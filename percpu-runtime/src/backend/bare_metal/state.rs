@@ -1,15 +1,17 @@
 //! What the backend keeps for each CPU.
 
-use crate::word::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 use core::ptr;
 
 use crate::arch::cpu;
+use crate::arch::cpu_words::{CPU_WORDS, NOTHING_PENDING};
 use crate::memory::{self, Area, runtime_variable};
+use crate::word::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 
+#[cfg_attr(kernel_mask, expect(dead_code, reason = "the kernel keeps the depth"))]
 pub(super) struct State {
-    /// The number of live `IrqGuard`s.
+    /// The depth of masking.
     pub(super) masks: AtomicUsize,
-    /// Whether the first of them found interrupts enabled.
+    /// Whether the first mask found interrupts enabled.
     pub(super) was_enabled: AtomicBool,
     pub(super) is_online: AtomicBool,
     /// A call that another CPU has posted and this one has not yet taken, or null.
@@ -64,8 +66,28 @@ pub(crate) fn is_started() -> bool {
 pub(super) fn debug_assert_started() {
     debug_assert!(
         is_started(),
-        "per-CPU data was used on a CPU that is not started; call `kernel::start_cpu` on it first"
+        "per-CPU data was used on a CPU that is not started, or whose base register something \
+         else has overwritten; call `kernel::start_cpu` on it first, and leave the register alone"
     );
+}
+
+#[inline(always)]
+pub(crate) fn current_area() -> Area {
+    debug_assert_started();
+    // SAFETY: the kernel promises to start a CPU before it uses per-CPU data there.
+    unsafe { Area::from_base(cpu::base()) }
+}
+
+/// Whether one of the library's guards lives on this CPU.
+#[inline]
+pub(crate) fn has_guard() -> bool {
+    let word = cpu::pinned(|| current_area().get(&CPU_WORDS).preempt.load(Ordering::Relaxed));
+    word & !NOTHING_PENDING != 0
+}
+
+/// Whether interrupts were masked. They are now, so it is only for a check that panics otherwise.
+pub(super) fn is_masked() -> bool {
+    !cpu::mask_interrupts()
 }
 
 /// Runs `f` with interrupts masked, and tells it whether they were enabled.

@@ -53,8 +53,7 @@ fn new_primary(cpu: usize) -> Option<Area> {
 }
 
 fn new_area(key: Key, owner: usize) -> Area {
-    // SAFETY: the copy is this area's for ever.
-    let area = unsafe { Area::in_copy(slab::take()) };
+    let area = slab::new_area();
     area.claim().key.store(key.0, Relaxed);
     area.claim().vacancy.store(key.0, Relaxed);
     area.claim().owner.store(owner, Relaxed);

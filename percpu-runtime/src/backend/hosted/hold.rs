@@ -21,6 +21,16 @@ impl Hold {
         Self::in_sequence().unwrap_or_else(Self::after_miss)
     }
 
+    /// Nothing but a claim makes a thread an owner.
+    ///
+    /// # Safety
+    ///
+    /// There are no terms here.
+    #[inline(always)]
+    pub(crate) unsafe fn assume() -> Self {
+        Self::new()
+    }
+
     #[inline(always)]
     pub(crate) fn try_new() -> Option<Self> {
         Self::in_sequence().or_else(Self::try_after_miss)
@@ -132,6 +142,17 @@ impl Mask {
     pub(crate) unsafe fn new(_: &Hold) -> Self {
         Self
     }
+
+    /// # Safety
+    ///
+    /// There are no terms here.
+    #[inline]
+    pub(crate) unsafe fn assume() -> Self {
+        Self
+    }
+
+    #[inline]
+    pub(crate) fn debug_assert_in_force(&self) {}
 }
 
 /// Sets `flag` to 1, and tells whether it was 0.

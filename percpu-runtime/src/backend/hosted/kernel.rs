@@ -40,6 +40,17 @@ pub(crate) fn may_preempt() -> bool {
     thread::with(Thread::held_area).is_none()
 }
 
+pub(crate) fn has_guard() -> bool {
+    !may_preempt()
+}
+
+pub(crate) fn mask() {}
+
+/// # Safety
+///
+/// There are no terms here.
+pub(crate) unsafe fn unmask() {}
+
 /// The system's scheduler needs no request.
 #[cfg(not(kernel_preempt))]
 pub(crate) fn request_reschedule() {}

@@ -6,11 +6,13 @@
 use crate::word::atomic;
 
 // From the bottom. Each uses only those before it.
+#[cfg_attr(fallback, path = "no_os.rs")]
 mod os;
 mod protocol;
 
 mod claim;
 mod setting;
+#[cfg_attr(fallback, path = "no_slab.rs")]
 mod slab;
 mod thread;
 

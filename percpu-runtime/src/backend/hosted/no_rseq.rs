@@ -7,7 +7,8 @@ use crate::backend::cause::{PortableCause, Reason};
 use crate::memory::Area;
 
 pub(super) fn probe(_: &Thread) -> Result<(), PortableCause> {
-    Err(PortableCause { reason: Reason::NoSequences, errno: 0 })
+    let reason = if cfg!(fallback) { Reason::Fallback } else { Reason::NoSequences };
+    Err(PortableCause { reason, errno: 0 })
 }
 
 pub(super) fn is_loaded() -> bool {

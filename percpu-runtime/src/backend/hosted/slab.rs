@@ -7,7 +7,7 @@ use core::alloc::Layout;
 use core::ptr::{self, NonNull};
 
 use super::os;
-use crate::memory::{sparse, template};
+use crate::memory::{Area, sparse, template};
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use crate::word::atomic::{AtomicPtr, AtomicUsize};
 
@@ -28,8 +28,14 @@ pub(super) fn reserve(count: usize) {
     }
 }
 
+/// An area that is not yet listed.
+pub(super) fn new_area() -> Area {
+    // SAFETY: the copy is this area's for ever.
+    unsafe { Area::in_copy(take()) }
+}
+
 /// A copy of the template that nobody else has. It is never freed.
-pub(super) fn take() -> NonNull<u8> {
+fn take() -> NonNull<u8> {
     if let Some(slab) = NonNull::new(SLAB.load(Acquire)) {
         let position = TAKEN.fetch_add(1, Relaxed);
         if position < CAPACITY.load(Relaxed) {

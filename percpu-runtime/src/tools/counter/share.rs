@@ -12,7 +12,7 @@ use crate::local::handle::LocalRef;
 use crate::local::word::Local;
 use crate::memory::Area;
 use crate::variable::per_cpu::PerCpu;
-use crate::variable::storage::Storage;
+use crate::variable::storage::{Storage, try_locate};
 #[cfg(has_rseq)]
 use crate::variable::storage::{find, route};
 use crate::word::atomic::AtomicI64;
@@ -122,8 +122,13 @@ impl<S: Storage> Job for Add<(&PerCpu<Share, S>, &Pool)> {
     #[inline(always)]
     unsafe fn as_owner(self, area: Area, amount: i64) {
         let (shares, pool) = self.0;
-        // SAFETY: the task owns the area.
-        let share = unsafe { LocalRef::new(shares.shared(area)) };
+        // The allocator that makes a late share may itself count here.
+        let Some(share) = try_locate(&shares.storage, area) else {
+            pool.direct.fetch_add(amount, Relaxed);
+            return;
+        };
+        // SAFETY: the copy is a share, and the task owns the area.
+        let share = unsafe { LocalRef::new(&*share.cast::<Share>()) };
         if !share.has_in_window(field!(share.total).add_return(amount)) {
             pool.publish(share);
         }

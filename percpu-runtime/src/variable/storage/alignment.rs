@@ -12,3 +12,17 @@ pub struct CacheLine;
 #[non_exhaustive]
 #[repr(align(4096))]
 pub struct Page;
+
+/// A `T` at the start of memory that is also aligned as `A` is.
+#[derive(Debug)]
+#[repr(C)]
+pub struct Aligned<T, A> {
+    _align: [A; 0],
+    pub(super) value: T,
+}
+
+impl<T, A> Aligned<T, A> {
+    pub(super) const fn new(value: T) -> Self {
+        Self { _align: [], value }
+    }
+}

@@ -1,30 +1,23 @@
-use core::cell::UnsafeCell;
+//! The storage of a plain static.
 
+use super::alignment::Aligned;
 use super::traits::{InTemplate, Storage, Whole, debug_as_name};
-use crate::memory::Area;
+use crate::memory::{Area, Original, Variable};
 use crate::word::op::Route;
 
 /// The storage of a plain static: each area starts with a copy of the initial value.
 ///
 /// `A` is `()`, [`CacheLine`](super::CacheLine) or [`Page`](super::Page).
-#[repr(C)]
-pub struct Static<T, A = ()> {
-    _align: [A; 0],
-    /// The cell keeps the compiler from folding or merging a static that it never sees written.
-    original: UnsafeCell<T>,
-}
-
-// SAFETY: the original is only ever copied. The accessors of `PerCpu` have their own bounds.
-unsafe impl<T, A> Sync for Static<T, A> {}
+#[repr(transparent)]
+pub struct Static<T, A = ()>(Original<Aligned<T, A>>);
 
 impl<T, A> Static<T, A> {
-    pub(crate) const fn new(value: T) -> Self {
-        Self { _align: [], original: UnsafeCell::new(value) }
-    }
-
-    #[inline(always)]
-    fn address(&self) -> usize {
-        self.original.get().expose_provenance()
+    /// # Safety
+    ///
+    /// As for [`Original::new`].
+    pub(crate) const unsafe fn new(value: T, variable: &'static Variable) -> Self {
+        // SAFETY: the terms are the same.
+        Self(unsafe { Original::new(Aligned::new(value), variable) })
     }
 }
 
@@ -37,20 +30,23 @@ unsafe impl<T, A> Whole for Static<T, A> {
 
     #[inline(always)]
     fn locate(&self, area: Area) -> *mut u8 {
-        area.at(self.address())
+        area.copy(&self.0).cast()
     }
 
     #[inline(always)]
     fn route(&self) -> Option<Route> {
-        Some(Route::Template { address: self.address() })
+        Some(Route::Template { address: self.0.address() })
     }
 
     #[inline(always)]
     fn specimen(&self) -> *const u8 {
-        self.original.get().cast()
+        self.0.specimen()
     }
 }
 
 impl<T, A> Storage for Static<T, A> {}
-impl<T, A> InTemplate for Static<T, A> {}
+// SAFETY: it is transparent.
+unsafe impl<T, A> InTemplate for Static<T, A> {
+    type Copy = Aligned<T, A>;
+}
 debug_as_name!(Static<T, A>);

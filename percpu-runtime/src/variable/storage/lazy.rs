@@ -5,11 +5,12 @@ use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
 use core::ptr;
 
+use super::alignment::Aligned;
 use super::nesting::Run;
 use super::once::Once;
 use super::traits::{InTemplate, Storage, Whole, debug_as_name};
 use crate::cpu::irq_guard::IrqGuard;
-use crate::memory::Area;
+use crate::memory::{Area, Original, Variable};
 use crate::word::op::Route;
 
 /// The storage of a `#[per_cpu(lazy)]` static: the initialiser runs once for each copy.
@@ -32,27 +33,33 @@ use crate::word::op::Route;
 /// - inside the variable's own initialiser;
 /// - if it would wait for an initialiser that is waiting for this task's, in a cycle;
 /// - in a forked child, if another thread was initialising the copy at the fork.
+#[repr(transparent)]
+pub struct Lazy<T, A = ()>(Original<Aligned<LazyCopy<T>, A>>);
+
+/// `once` guards the one write of the value. One that is `Sync` but not `Send` stays in place, and
+/// is never dropped.
 #[repr(C)]
-pub struct Lazy<T, A = ()> {
-    _align: [A; 0],
+pub struct LazyCopy<T> {
     value: UnsafeCell<MaybeUninit<T>>,
     init: fn() -> T,
     once: Once,
 }
 
-// SAFETY: `once` guards the one write of each value. The accessors of `PerCpu` have their own
-// bounds. A value that is `Sync` but not `Send` stays in place, and is never dropped.
-unsafe impl<T, A> Sync for Lazy<T, A> {}
-
 impl<T, A> Lazy<T, A> {
-    pub(crate) const fn new(init: fn() -> T) -> Self {
-        Self { _align: [], value: UnsafeCell::new(MaybeUninit::uninit()), init, once: Once::new() }
+    /// # Safety
+    ///
+    /// As for [`Original::new`].
+    pub(crate) const unsafe fn new(init: fn() -> T, variable: &'static Variable) -> Self {
+        let copy =
+            LazyCopy { value: UnsafeCell::new(MaybeUninit::uninit()), init, once: Once::new() };
+        // SAFETY: the terms are the same.
+        Self(unsafe { Original::new(Aligned::new(copy), variable) })
     }
 
     #[inline(always)]
-    fn copy(&self, area: Area) -> &Self {
+    fn copy(&self, area: Area) -> &LazyCopy<T> {
         // SAFETY: `self` is a registered static, so each area has a copy of it.
-        unsafe { &*area.at(ptr::from_ref(self).expose_provenance()).cast() }
+        unsafe { &(*area.copy(&self.0)).value }
     }
 
     #[cold]
@@ -94,10 +101,14 @@ unsafe impl<T, A> Whole for Lazy<T, A> {
 
     #[inline(always)]
     fn specimen(&self) -> *const u8 {
-        self.value.get().cast()
+        self.0.specimen()
     }
 }
 
 impl<T, A> Storage for Lazy<T, A> {}
-impl<T, A> InTemplate for Lazy<T, A> {}
+// SAFETY: it is transparent.
+unsafe impl<T, A> InTemplate for Lazy<T, A> {
+    type Copy = Aligned<LazyCopy<T>, A>;
+}
+debug_as_name!(LazyCopy<T>);
 debug_as_name!(Lazy<T, A>);

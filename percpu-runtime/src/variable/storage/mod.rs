@@ -28,4 +28,6 @@ pub use heap::Boxed;
 pub use lazy::Lazy;
 pub use part::Part;
 pub use traits::Storage;
+#[cfg(any(has_heap, target_has_atomic = "64"))]
+pub(crate) use traits::try_locate;
 pub(crate) use traits::{InTemplate, Whole, find, locate, route};

@@ -19,6 +19,12 @@ pub unsafe trait Whole: Sized {
     /// The copy in `area`, which is initialised now if it has to be.
     fn locate(&self, area: Area) -> *mut u8;
 
+    /// As `locate`, but it may give up where that could recurse or run out of memory.
+    #[inline(always)]
+    fn try_locate(&self, area: Area) -> Option<*mut u8> {
+        Some(self.locate(area))
+    }
+
     /// The way for assembly to find the copy, if there is one.
     fn route(&self) -> Option<Route>;
 
@@ -36,7 +42,14 @@ pub trait Split {
 }
 
 /// A storage that is itself in the template.
-pub trait InTemplate {}
+///
+/// # Safety
+///
+/// It has the layout of an `Original<Self::Copy>`.
+pub unsafe trait InTemplate {
+    /// What each area has.
+    type Copy;
+}
 
 impl<S: Whole> Split for S {
     type __Whole = S;
@@ -57,6 +70,13 @@ pub(crate) fn find(storage: &(impl Storage + ?Sized), area: Area) -> Option<*mut
 pub(crate) fn locate(storage: &(impl Storage + ?Sized), area: Area) -> *mut u8 {
     let (whole, offset) = storage.__split();
     whole.locate(area).wrapping_add(offset)
+}
+
+#[cfg(any(has_heap, target_has_atomic = "64"))]
+#[inline(always)]
+pub(crate) fn try_locate(storage: &(impl Storage + ?Sized), area: Area) -> Option<*mut u8> {
+    let (whole, offset) = storage.__split();
+    whole.try_locate(area).map(|copy| copy.wrapping_add(offset))
 }
 
 #[inline(always)]

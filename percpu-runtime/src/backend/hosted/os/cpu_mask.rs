@@ -1,14 +1,14 @@
 //! A set of Linux CPU numbers, in the layout of the kernel's affinity masks.
 
-use super::MAX_CPUS;
-use super::linux::syscall;
+use super::syscall::syscall;
+use crate::backend::limits::MAX_HOST_CPUS;
 
 const WORD: usize = usize::BITS as usize;
 
-pub(in crate::backend::hosted) struct CpuMask([usize; MAX_CPUS / WORD]);
+pub(in crate::backend::hosted) struct CpuMask([usize; MAX_HOST_CPUS / WORD]);
 
 impl CpuMask {
-    const EMPTY: Self = Self([0; MAX_CPUS / WORD]);
+    const EMPTY: Self = Self([0; MAX_HOST_CPUS / WORD]);
 
     pub(in crate::backend::hosted) fn only(cpu: usize) -> Self {
         let mut mask = Self::EMPTY;
@@ -16,13 +16,13 @@ impl CpuMask {
         mask
     }
 
-    /// Reads a list such as `0-3,8-11`. Numbers from [`MAX_CPUS`] up are left out.
+    /// Reads a list such as `0-3,8-11`. Numbers from [`MAX_HOST_CPUS`] up are left out.
     pub(super) fn parse(list: &[u8]) -> Option<Self> {
         let mut mask = Self::EMPTY;
         for range in str::from_utf8(list).ok()?.trim().split(',') {
             let (first, last) = range.split_once('-').unwrap_or((range, range));
             let (first, last): (usize, usize) = (first.parse().ok()?, last.parse().ok()?);
-            (first..=last.min(MAX_CPUS - 1)).for_each(|cpu| mask.insert(cpu));
+            (first..=last.min(MAX_HOST_CPUS - 1)).for_each(|cpu| mask.insert(cpu));
         }
         Some(mask)
     }

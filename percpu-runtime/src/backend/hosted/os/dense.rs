@@ -2,21 +2,20 @@
 //!
 //! The current CPU only says which area to try first, so a poor answer costs speed alone.
 
-use super::{MAX_CPUS, keeping_errno};
+use core::time::Duration;
+
+use super::errno::keeping_errno;
+use crate::backend::limits::MAX_HOST_CPUS;
+use crate::word::atomic::AtomicUsize;
+use crate::word::atomic::Ordering::Relaxed;
+
+/// What [`cpu_limit`] last gave.
+static LIMIT: AtomicUsize = AtomicUsize::new(1);
 
 pub(in crate::backend::hosted) fn cpu_limit() -> usize {
-    let count = cfg_select! {
-        windows => {{
-            use windows_sys::Win32::System::Threading::{ALL_PROCESSOR_GROUPS, GetActiveProcessorCount};
-            // SAFETY: the call has no terms.
-            keeping_errno(|| unsafe { GetActiveProcessorCount(ALL_PROCESSOR_GROUPS) })
-        }}
-        _ => {{
-            // SAFETY: the call has no terms.
-            keeping_errno(|| unsafe { libc::sysconf(libc::_SC_NPROCESSORS_CONF) })
-        }}
-    };
-    usize::try_from(count).unwrap_or(1).clamp(1, MAX_CPUS)
+    let limit = keeping_errno(cpu_count).clamp(1, MAX_HOST_CPUS);
+    LIMIT.store(limit, Relaxed);
+    limit
 }
 
 pub(in crate::backend::hosted) fn online_cpus() -> impl DoubleEndedIterator<Item = usize> {
@@ -25,48 +24,96 @@ pub(in crate::backend::hosted) fn online_cpus() -> impl DoubleEndedIterator<Item
 
 #[inline]
 pub(in crate::backend::hosted) fn current_cpu() -> usize {
-    let limit = crate::backend::hosted::choice::cpu_limit().max(1);
-    match system_cpu() {
-        cpu if cpu < limit => cpu,
-        cpu => cpu % limit,
+    match (system_cpu(), LIMIT.load(Relaxed)) {
+        (cpu, limit) if cpu < limit => cpu,
+        (cpu, limit) => cpu % limit,
     }
 }
 
-cfg_select! {
-    windows => {
-        #[inline]
-        fn system_cpu() -> usize {
-            use windows_sys::Win32::System::Kernel::PROCESSOR_NUMBER;
-            use windows_sys::Win32::System::Threading::GetCurrentProcessorNumberEx;
+/// These systems do not say how many threads wait for a CPU.
+pub(in crate::backend::hosted) fn backlog() -> Duration {
+    Duration::ZERO
+}
 
-            let mut processor = PROCESSOR_NUMBER::default();
-            // SAFETY: the argument is writable.
-            unsafe { GetCurrentProcessorNumberEx(&raw mut processor) };
-            usize::from(processor.Group) * 64 + usize::from(processor.Number)
-        }
+#[cfg(unix)]
+fn cpu_count() -> usize {
+    // SAFETY: the call has no terms.
+    unsafe { libc::sysconf(libc::_SC_NPROCESSORS_CONF) }.try_into().unwrap_or(1)
+}
+
+#[cfg(target_vendor = "apple")]
+#[inline]
+fn system_cpu() -> usize {
+    let mut cpu = 0;
+    // SAFETY: the argument is writable.
+    unsafe { libc::pthread_cpu_number_np(&raw mut cpu) };
+    cpu
+}
+
+#[cfg(target_os = "freebsd")]
+#[inline]
+fn system_cpu() -> usize {
+    // SAFETY: the call has no terms.
+    unsafe { libc::sched_getcpu() as usize }
+}
+
+/// With no way to ask, threads are spread over the areas by a hash.
+#[cfg(all(unix, not(any(target_vendor = "apple", target_os = "freebsd"))))]
+#[inline]
+fn system_cpu() -> usize {
+    // SAFETY: the call has no terms.
+    let id = unsafe { libc::pthread_self() } as usize as u64;
+    (id.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) as usize
+}
+
+#[cfg(windows)]
+use groups::{cpu_count, system_cpu};
+
+/// Windows numbers its CPUs within groups, each of up to 64.
+#[cfg(windows)]
+mod groups {
+    use windows_sys::Win32::System::Kernel::PROCESSOR_NUMBER;
+    use windows_sys::Win32::System::Threading::{
+        GetActiveProcessorCount, GetActiveProcessorGroupCount, GetCurrentProcessorNumberEx,
+    };
+
+    use super::{AtomicUsize, MAX_HOST_CPUS, Relaxed};
+
+    /// The number of each group's first CPU.
+    static FIRST: [AtomicUsize; MAX_HOST_CPUS / 64] =
+        [const { AtomicUsize::new(0) }; MAX_HOST_CPUS / 64];
+
+    pub(super) fn cpu_count() -> usize {
+        // SAFETY: the calls have no terms.
+        let sizes = unsafe {
+            (0..GetActiveProcessorGroupCount()).map(|group| GetActiveProcessorCount(group))
+        };
+        number_groups(sizes)
     }
-    target_vendor = "apple" => {
-        #[inline]
-        fn system_cpu() -> usize {
-            let mut cpu = 0;
-            // SAFETY: the argument is writable.
-            unsafe { libc::pthread_cpu_number_np(&raw mut cpu) };
-            cpu
-        }
+
+    fn number_groups(sizes: impl Iterator<Item = u32>) -> usize {
+        sizes.zip(&FIRST).fold(0, |count, (size, first)| {
+            first.store(count, Relaxed);
+            count + size as usize
+        })
     }
-    any(target_os = "freebsd", target_os = "dragonfly") => {
-        #[inline]
-        fn system_cpu() -> usize {
-            // SAFETY: the call has no terms.
-            unsafe { libc::sched_getcpu() as usize }
-        }
+
+    #[inline]
+    pub(super) fn system_cpu() -> usize {
+        let mut processor = PROCESSOR_NUMBER::default();
+        // SAFETY: the argument is writable.
+        unsafe { GetCurrentProcessorNumberEx(&raw mut processor) };
+        number_of(processor.Group, processor.Number)
     }
-    _ => {
-        /// With no way to ask, threads are spread over the areas by a hash.
-        #[inline]
-        fn system_cpu() -> usize {
-            let id = crate::backend::hosted::task_id() as u64;
-            (id.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) as usize
-        }
+
+    #[inline]
+    fn number_of(group: u16, within: u8) -> usize {
+        FIRST.get(usize::from(group)).map_or(0, |first| first.load(Relaxed)) + usize::from(within)
+    }
+
+    #[test]
+    fn groups_of_fewer_than_64_leave_no_gap() {
+        assert_eq!(number_groups([40, 40, 8].into_iter()), 88);
+        assert_eq!([number_of(0, 39), number_of(1, 0), number_of(2, 7)], [39, 40, 87]);
     }
 }

@@ -1,9 +1,11 @@
 //! CPU numbers on Linux, where they can have gaps and can grow.
 
-use core::ffi::{CStr, c_long};
+use core::ffi::CStr;
+use core::time::Duration;
 
 use super::cpu_mask::CpuMask;
-use super::{MAX_CPUS, keeping_errno};
+use super::errno::keeping_errno;
+use crate::backend::limits::MAX_HOST_CPUS;
 
 /// One more than the greatest number that a CPU can ever have.
 pub(in crate::backend::hosted) fn cpu_limit() -> usize {
@@ -11,7 +13,7 @@ pub(in crate::backend::hosted) fn cpu_limit() -> usize {
         .and_then(|possible| possible.into_cpus().next_back().map(|last| last + 1))
         // The kernel's masks have room for each possible CPU.
         .or_else(|| CpuMask::affinity().map(|(_, bytes)| 8 * bytes))
-        .unwrap_or(MAX_CPUS)
+        .unwrap_or(MAX_HOST_CPUS)
 }
 
 /// Without `/sys`, the CPUs that this thread may run on.
@@ -46,17 +48,15 @@ fn read_list(path: &CStr) -> Option<CpuMask> {
     CpuMask::parse(&text[..len])
 }
 
-/// Makes a system call, and gives its result or its error number.
-///
-/// # Safety
-///
-/// The arguments meet the call's terms.
-pub(in crate::backend::hosted) unsafe fn syscall(
-    number: c_long,
-    [a, b, c, d]: [usize; 4],
-) -> Result<usize, i32> {
-    keeping_errno(|| {
-        // SAFETY: the caller says so.
-        usize::try_from(unsafe { libc::syscall(number, a, b, c, d) }).map_err(|_| errno::errno().0)
-    })
+/// How long a thread that is ready to run may now have to wait for a CPU.
+pub(in crate::backend::hosted) fn backlog() -> Duration {
+    /// More than any time slice of the fair scheduler.
+    const TURN: Duration = Duration::from_millis(30);
+
+    let runnable = || -> Option<u32> {
+        let load = std::fs::read_to_string("/proc/loadavg").ok()?;
+        load.split(' ').nth(3)?.split_once('/')?.0.parse().ok()
+    };
+    let cpus = std::thread::available_parallelism().map_or(1, |cpus| cpus.get() as u32);
+    TURN * (runnable().unwrap_or(0) / cpus)
 }

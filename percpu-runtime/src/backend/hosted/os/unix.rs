@@ -5,7 +5,7 @@ use core::ffi::CStr;
 use core::mem::MaybeUninit;
 use core::ptr::{self, NonNull};
 
-use super::keeping_errno;
+use super::errno::keeping_errno;
 
 /// No system has smaller pages.
 const PAGE: usize = 4096;

@@ -11,7 +11,7 @@ use windows_sys::Win32::System::Memory::{
     MEM_COMMIT, MEM_RELEASE, MEM_RESERVE, PAGE_READWRITE, VirtualAlloc, VirtualFree,
 };
 
-use super::keeping_errno;
+use super::errno::keeping_errno;
 
 /// Zeroed memory, straight from the system.
 pub(crate) fn allocate(layout: Layout) -> Option<NonNull<u8>> {

@@ -66,16 +66,6 @@ impl<T> Boxed<T> {
         Ok(this)
     }
 
-    /// As `locate`, but gives `None` if the copy is missing and memory is short, or if a fill is
-    /// under way. So the allocator that a fill calls can use this.
-    #[inline]
-    pub(crate) fn try_locate(&self, area: Area) -> Option<*mut u8> {
-        self.find(area).or_else(|| {
-            let (_fill, others) = LateFill::count(&self.late_fills);
-            (others == 0).then(|| self.fill(area).ok())?
-        })
-    }
-
     #[cold]
     #[inline(never)]
     fn fill_late(&self, area: Area) -> *mut u8 {
@@ -192,6 +182,15 @@ unsafe impl<T> Whole for Boxed<T> {
     #[inline(always)]
     fn locate(&self, area: Area) -> *mut u8 {
         self.find(area).unwrap_or_else(|| self.fill_late(area))
+    }
+
+    /// It gives up while a fill is under way, so the allocator that a fill calls can use it.
+    #[inline]
+    fn try_locate(&self, area: Area) -> Option<*mut u8> {
+        self.find(area).or_else(|| {
+            let (_fill, others) = LateFill::count(&self.late_fills);
+            (others == 0).then(|| self.fill(area).ok())?
+        })
     }
 
     #[inline(always)]

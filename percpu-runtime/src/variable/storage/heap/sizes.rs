@@ -12,7 +12,7 @@ use core::alloc::Layout;
 use core::ops::Range;
 
 use crate::memory::BLOCKS;
-use crate::memory::template::CACHE_LINE;
+use crate::memory::CACHE_LINE;
 
 const SERIES: usize = 14;
 
