@@ -201,3 +201,34 @@ fn limits_give_clear_errors() {
         assert!(error.to_string().contains("224 MiB"));
     });
 }
+
+#[test]
+fn initialiser_that_reaches_its_own_box_panics_with_the_cause() {
+    static OWN: std::sync::OnceLock<PerCpuBox<u8>> = std::sync::OnceLock::new();
+    on_both_backends(|| {
+        let values =
+            OWN.get_or_init(|| PerCpuBox::new(|cpu| OWN.get().map_or(0, |own| *own.remote(cpu))));
+        let message = on_new_area(|guard| panic_message(|| *values.local(guard)));
+        assert!(message.contains("re-entered its own"), "{message}");
+    });
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "too large to interpret")]
+fn large_values_are_made_in_place_on_a_spare() {
+    const LEN: usize = 4 << 20;
+    on_both_backends(|| {
+        // SAFETY: zeros are valid bytes.
+        let zeroed = unsafe { PerCpuBox::<[u8; LEN]>::new_zeroed() };
+        let filled = PerCpuBox::<[u8; LEN]>::from_fn(|_, position| position as u8);
+        let half_a_stack = PerCpuBox::new(|_| [3u8; 512 << 10]);
+        let last = on_new_area(|guard| {
+            [
+                zeroed.local(guard)[LEN - 1],
+                filled.local(guard)[LEN - 1],
+                half_a_stack.local(guard)[9],
+            ]
+        });
+        assert_eq!(last, [0, 255, 3]);
+    });
+}

@@ -1,5 +1,7 @@
 //! `Counter`.
 
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+
 use percpu_runtime::{Counter, PreemptGuard, cpus, define_counter, on_each_cpu};
 use percpu_tests::{idle, on_both_backends, seeded, stress};
 use proptest::prelude::*;
@@ -53,4 +55,41 @@ fn estimate_moves_only_by_whole_batches() {
         counter.approximate()
     });
     assert_eq!(estimates, [0, 10, 10, 10, 0]);
+}
+
+#[test]
+fn taking_loses_nothing() {
+    on_both_backends(|| {
+        let (counter, mut taken) = (Counter::new(16), 0);
+        let step = |step| {
+            counter.inc();
+            // Some workers take too, and put it back.
+            if step % 1000 == 0 {
+                counter.add(counter.take());
+            }
+            1
+        };
+        let counted = stress(6, step, || taken += counter.take());
+        assert_eq!((taken + counter.take(), counter.sum()), (counted.cast_signed(), 0));
+    });
+}
+
+#[test]
+fn racing_limited_adds_never_pass_the_limit() {
+    on_both_backends(|| {
+        let (used, inside) = (Counter::new(8), AtomicU64::new(0));
+        used.set(97);
+        let step = |_| {
+            let is_admitted = used.limited_add(100, 1);
+            if is_admitted {
+                assert!(inside.fetch_add(1, SeqCst) < 3);
+                std::thread::yield_now();
+                inside.fetch_sub(1, SeqCst);
+                assert!(used.limited_add(97, -1));
+            }
+            u64::from(is_admitted)
+        };
+        assert!(stress(8, step, idle) > 0);
+        assert_eq!((used.sum(), used.limited_add(97, -1)), (97, false));
+    });
 }

@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
-use percpu_runtime::{Local, PreemptGuard, cpus, per_cpu};
+use percpu_runtime::storage::Lazy;
+use percpu_runtime::{Local, PerCpu, PreemptGuard, cpus, per_cpu};
 use percpu_tests::{on_both_backends, on_new_area, panic_message};
 
 static RUNS: AtomicUsize = AtomicUsize::new(0);
@@ -82,4 +83,27 @@ fn type_may_elide_lifetimes_and_value_may_coerce() {
     #[per_cpu(lazy)]
     static OBJECT: Box<dyn Fn() -> u8 + Send> = Box::new(|| 3);
     assert_eq!((WORDS.with(Vec::len), OBJECT.with(|object| object())), (2, 3));
+}
+
+#[test]
+fn cycle_across_threads_panics_and_does_not_hang() {
+    static BOTH_HAVE_BEGUN: Barrier = Barrier::new(2);
+    fn after_meeting(other: &PerCpu<u8, Lazy<u8>>) -> u8 {
+        if RUNS.fetch_add(1, Relaxed) < 2 {
+            BOTH_HAVE_BEGUN.wait();
+        }
+        *other.remote(cpus().next().unwrap())
+    }
+    #[per_cpu(lazy)]
+    static HEN: u8 = after_meeting(&EGG);
+    #[per_cpu(lazy)]
+    static EGG: u8 = after_meeting(&HEN);
+
+    on_both_backends(|| {
+        let first_use = |variable: &'static PerCpu<u8, Lazy<u8>>| {
+            thread::spawn(|| panic_message(|| *variable.remote(cpus().next().unwrap())))
+        };
+        let messages = [&HEN, &EGG].map(first_use).map(|thread| thread.join().unwrap());
+        assert!(messages.iter().any(|message| message.contains("cycle")), "{messages:?}");
+    });
 }

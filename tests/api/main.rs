@@ -8,4 +8,6 @@ mod fields;
 mod guards;
 mod lazy;
 mod operations;
+mod scalars;
+mod stacks;
 mod visits;

@@ -1,12 +1,13 @@
 //! `on_each_cpu`.
 
 use std::cell::RefCell;
-use std::sync::Mutex;
+use std::sync::{Barrier, Mutex};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use percpu_runtime::{
-    CpuId, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_each_cpu, online_cpus,
+    CpuId, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_each_cpu, on_each_cpu_within,
+    online_cpus,
 };
 use percpu_tests::{on_both_backends, on_new_area, panic_message, stress, while_held};
 
@@ -136,5 +137,56 @@ fn slow_visits_make_few_spares() {
         stress(WORKERS, hold, || on_each_cpu(|_| nap()).unwrap());
         let spares = cpus().count() - online_cpus().count();
         assert!(spares <= cpus_in_use * (WORKERS + 8), "{spares} spares");
+    });
+}
+
+#[test]
+fn visitors_inside_guards_do_not_wait_for_each_other() {
+    on_both_backends(|| {
+        let both = Barrier::new(2);
+        let visit = || {
+            let guard = PreemptGuard::new();
+            both.wait();
+            // The limit is longer than the test's own, so waiting it out fails the test.
+            let busy = on_each_cpu_within(Duration::from_secs(1000), |_| {}).unwrap_err();
+            both.wait();
+            assert!(busy.cpus().all(|cpu| cpu != guard.cpu()));
+        };
+        thread::scope(|scope| {
+            [(); 2].map(|()| scope.spawn(visit)).map(|thread| thread.join().unwrap())
+        });
+    });
+}
+
+#[test]
+fn nested_visit_does_not_wait_for_its_own_thread() {
+    on_both_backends(|| {
+        on_new_area(|_| {});
+        on_each_cpu(|_| on_each_cpu(|_| {}).unwrap()).unwrap();
+        let guard = PreemptGuard::new();
+        let outer = guard.cpu();
+        let nested = on_each_cpu(|guard| {
+            let outcome = on_each_cpu_within(Duration::from_secs(1000), |_| {});
+            assert!(guard.cpu() == outer || outcome.unwrap_err().cpus().eq([outer]));
+        });
+        nested.unwrap();
+    });
+}
+
+#[test]
+fn caller_may_wait_longer_than_the_usual_limit() {
+    on_both_backends(|| {
+        let (held, start) = (Barrier::new(2), Instant::now());
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                PreemptGuard::scope(|_| (held.wait(), thread::sleep(Duration::from_millis(1300))))
+            });
+            held.wait();
+            assert!(
+                on_each_cpu_within(Duration::ZERO, |_| {}).is_err()
+                    || start.elapsed().as_secs() > 0
+            );
+            on_each_cpu_within(Duration::MAX, |_| {}).unwrap();
+        });
     });
 }

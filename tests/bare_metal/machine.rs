@@ -6,22 +6,32 @@ use std::ptr::{self, NonNull};
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-use percpu_runtime::kernel::{self, Architecture, Kernel, Preemption};
+use percpu_runtime::kernel::{self, Architecture, CrossCalls, Kernel, Masking, Preemption};
 
 thread_local! {
     // What firmware might have left in the register.
     static BASE: Cell<*mut u8> = const { Cell::new(ptr::without_provenance_mut(0xdead_0000)) };
     static ENABLED: Cell<bool> = const { Cell::new(false) };
     static PREEMPT_COUNT: Cell<usize> = const { Cell::new(0) };
+    static MASKS: Cell<(usize, bool)> = const { Cell::new((0, false)) };
+    /// What this CPU's `disable` hook does as well.
+    pub static IN_DISABLE: Cell<fn()> = const { Cell::new(|| {}) };
+    /// What this CPU's `enable` hook does as well.
+    pub static IN_ENABLE: Cell<fn()> = const { Cell::new(|| {}) };
+    /// What this CPU does as it sends an interrupt.
+    pub static IN_SEND: Cell<fn()> = const { Cell::new(|| {}) };
+    /// What this CPU does as its base is cleared.
+    pub static IN_STOP: Cell<fn()> = const { Cell::new(|| {}) };
     static SWITCHES: Cell<usize> = const { Cell::new(0) };
 }
 
-struct Threads;
+pub struct Threads;
 
-// SAFETY: a thread never changes its CPU, and there are no other tasks or handlers.
-unsafe impl Kernel for Threads {
-    /// A CPU finds the call when it next looks.
-    fn send_ipi(_: u64) {}
+// SAFETY: a CPU finds the call when it next looks.
+unsafe impl CrossCalls for Threads {
+    fn send_ipi(_: u64) {
+        IN_SEND.get()();
+    }
 
     fn now() -> Duration {
         static START: LazyLock<Instant> = LazyLock::new(Instant::now);
@@ -29,7 +39,10 @@ unsafe impl Kernel for Threads {
         std::thread::yield_now();
         START.elapsed()
     }
+}
 
+// SAFETY: a thread never changes its CPU, and there are no other tasks or handlers.
+unsafe impl Kernel for Threads {
     fn reschedule() {
         assert!(!ENABLED.get());
         SWITCHES.set(SWITCHES.get() + 1);
@@ -39,15 +52,31 @@ unsafe impl Kernel for Threads {
 // SAFETY: as above.
 unsafe impl Preemption for Threads {
     fn disable() {
+        IN_DISABLE.get()();
         PREEMPT_COUNT.set(PREEMPT_COUNT.get() + 1);
     }
 
     unsafe fn enable() {
         PREEMPT_COUNT.set(PREEMPT_COUNT.get() - 1);
+        IN_ENABLE.get()();
     }
 
     fn is_preemptible() -> bool {
         PREEMPT_COUNT.get() == 0
+    }
+}
+
+// SAFETY: as above.
+unsafe impl Masking for Threads {
+    fn mask() {
+        let ((depth, first), was_enabled) = (MASKS.get(), ENABLED.replace(false));
+        MASKS.set((depth + 1, if depth == 0 { was_enabled } else { first }));
+    }
+
+    unsafe fn unmask() {
+        let (depth, first) = MASKS.get();
+        MASKS.set((depth - 1, first));
+        ENABLED.set(depth == 1 && first);
     }
 }
 
@@ -59,6 +88,9 @@ unsafe impl Architecture for Threads {
 
     unsafe fn set_base(base: *mut u8) {
         BASE.set(base);
+        if base.is_null() {
+            IN_STOP.get()();
+        }
     }
 
     fn mask_interrupts() -> bool {
@@ -80,6 +112,7 @@ pub fn memory(offset: usize, len: usize) -> NonNull<[u8]> {
 }
 
 pub fn boot(cpus: usize) {
+    kernel::register_cross_calls::<Threads>();
     for index in 0..cpus {
         // SAFETY: the memory is new, and no CPU is running.
         unsafe {

@@ -4,72 +4,19 @@
 //! operations, both kinds of preemption count, and the errors that a working kernel never meets.
 
 mod machine;
+mod own_rules;
+mod start_up;
 
 use std::sync::Barrier;
 use std::thread;
 
-use machine::{as_cpu, boot, interrupts_are_enabled, memory};
-use percpu_runtime::kernel::{self, MAX_CPUS, StartError};
-use percpu_runtime::{
-    Backend, IrqGuard, Local, PreemptGuard, backend, cpus, on_each_cpu, online_cpus, per_cpu,
-};
-use percpu_tests::{in_child, panic_message};
+use machine::{as_cpu, boot, interrupts_are_enabled};
+use percpu_runtime::kernel;
+use percpu_runtime::{IrqGuard, Local, PreemptGuard, on_each_cpu, per_cpu};
+use percpu_tests::in_child;
 
 #[per_cpu]
 static COUNT: Local<u64> = Local::new(0);
-
-#[test]
-fn bad_start_up_is_an_error_that_changes_nothing() {
-    let body = || {
-        let (size, align) = (kernel::area_layout().size(), kernel::area_layout().align());
-        // SAFETY: each piece of memory is new, and this thread is the only CPU.
-        unsafe {
-            let add = |first, ids: &[u64], offset, len| {
-                kernel::add_areas(first, ids, memory(offset, len))
-            };
-            assert_eq!(
-                add(0, &[1, 2], 0, size),
-                Err(StartError::TooSmall { needed: 2 * size, given: size })
-            );
-            assert_eq!(add(0, &[1], 8, size), Err(StartError::Misaligned { needed: align }));
-            assert_eq!(
-                add(MAX_CPUS - 1, &[1, 2], 0, 2 * size),
-                Err(StartError::IndexOutOfRange(MAX_CPUS))
-            );
-            assert_eq!(add(0, &[1, 1], 0, 2 * size), Err(StartError::HardwareIdTaken(1)));
-            assert_eq!((cpus().count(), backend()), (0, Backend::BareMetal));
-
-            add(0, &[0x10, u64::MAX], 0, 2 * size).unwrap();
-            assert_eq!(add(1, &[3], 0, size), Err(StartError::IndexTaken(1)));
-            assert_eq!(add(2, &[0x10], 0, size), Err(StartError::HardwareIdTaken(0x10)));
-            let ids: Vec<_> = cpus().map(|cpu| (cpu.index(), kernel::hardware_id(cpu))).collect();
-            assert_eq!(ids, [(0, 0x10), (1, u64::MAX)]);
-
-            assert_eq!(kernel::start_cpu(2), Err(StartError::NoArea(2)));
-            assert_eq!(kernel::start_cpu(MAX_CPUS), Err(StartError::IndexOutOfRange(MAX_CPUS)));
-            assert_eq!(kernel::stop_cpu(), Err(StartError::NotStarted));
-            kernel::start_cpu(0).unwrap();
-            assert_eq!(kernel::start_cpu(1), Err(StartError::AlreadyStarted(0)));
-            let twice = thread::spawn(|| kernel::start_cpu(0)).join().unwrap();
-            assert_eq!(twice, Err(StartError::AlreadyStarted(0)));
-            assert_eq!(PreemptGuard::scope(|_| kernel::stop_cpu()), Err(StartError::GuardHeld));
-            assert_eq!(online_cpus().count(), 1);
-        }
-    };
-    in_child(&[], body).passed();
-}
-
-#[test]
-fn use_before_start_up_panics_and_spares_the_template() {
-    let body = || {
-        assert!(!kernel::is_started());
-        assert!(panic_message(|| COUNT.this_cpu_inc()).contains("call `kernel::start_cpu`"));
-        assert!(panic_message(IrqGuard::new).contains("call `kernel::start_cpu`"));
-        boot(2);
-        assert_eq!(COUNT.sum(), 0);
-    };
-    in_child(&[], body).passed();
-}
 
 #[test]
 fn interrupts_return_when_the_last_irq_guard_drops() {

@@ -104,3 +104,18 @@ fn no_memory_for_an_area_ends_the_process_with_a_message() {
     assert_eq!(finished.status.signal(), Some(libc::SIGABRT));
     assert!(finished.stderr.ends_with(" bytes for a per-CPU area failed\n"), "{}", finished.stderr);
 }
+
+#[test]
+#[ignore = "needs the right to make a mount namespace; `cargo xtask processes` runs it"]
+fn zeros_take_no_memory_on_a_large_host() {
+    let body = || {
+        pretend("0-255\n", "0-255\n").unwrap();
+        let before = linux::memory("RssAnon");
+        // SAFETY: zeros are valid bytes.
+        let large = unsafe { PerCpuBox::<[u8; 1 << 20]>::new_zeroed() };
+        assert_eq!((cpus().count(), large.with(|bytes| bytes[1 << 19])), (256, 0));
+        let grown = linux::memory("RssAnon") - before;
+        assert!(grown <= 6 << 20, "{grown} bytes");
+    };
+    in_child(&[], body).passed();
+}

@@ -3,6 +3,9 @@
 #![cfg(target_os = "linux")]
 
 mod backend_choice;
+#[cfg(target_arch = "x86_64")]
+mod coroutines;
+mod crowd;
 mod first_use;
 mod fork;
 mod machine;

@@ -76,6 +76,12 @@ pub fn in_child<F: FnOnce()>(variables: &[(&str, &str)], body: F) -> Finished {
 /// Runs `body` in a child on the default backend, then in one on the portable backend.
 #[track_caller]
 pub fn on_both_backends(body: impl Fn()) {
+    // Miri starts no process, so `cargo xtask miri` gives each test one of its own.
+    if cfg!(miri) {
+        return body();
+    }
     in_child(&[], &body).passed();
-    in_child(&[PORTABLE], &body).passed();
+    if !crate::IS_FALLBACK {
+        in_child(&[PORTABLE], &body).passed();
+    }
 }

@@ -17,11 +17,14 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 /// How long a stress test runs.
 pub const STRESS: Duration = Duration::from_millis(400);
 
+/// Whether the library has no linker section, and does not know which CPU a thread is on.
+pub const IS_FALLBACK: bool = cfg!(any(miri, percpu_backend = "fallback"));
+
 /// A property-test runner that tries the same cases each time.
 pub fn seeded() -> TestRunner {
     let config =
         Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
-    TestRunner::new(config)
+    TestRunner::new(if cfg!(miri) { Config { cases: 3, ..config } } else { config })
 }
 
 /// Calls `step` over and over on each of `threads` threads for [`STRESS`], and adds up what it
@@ -84,9 +87,9 @@ where
 
 /// Keeps this thread, and those that it starts, on one CPU. Tells whether the system can.
 pub fn stay_on_one_cpu() -> bool {
-    #[cfg(target_os = "linux")]
+    #[cfg(all(target_os = "linux", not(miri)))]
     linux::pin(linux::allowed_cpus()[0]);
-    cfg!(target_os = "linux")
+    cfg!(target_os = "linux") && !IS_FALLBACK
 }
 
 /// The message of the panic that `f` must end in.

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::kernel::MACHINES;
+use crate::machine::MACHINES;
 use crate::run::{Run, command};
 use crate::{link, setup, toolchain};
 

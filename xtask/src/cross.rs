@@ -4,24 +4,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use crate::run::{Run, command, work_folder};
+use crate::run::{Run, command, is_test, work_folder};
+use crate::targets::STATIC;
 use crate::{guest, setup, toolchain};
-
-pub const STATIC: &str = "-C target-feature=+crt-static";
 
 /// Builds and lints these targets of the test package, and gives their executables.
 pub fn build_tests(target: &str, flags: &str, selection: &str) -> Result<Vec<PathBuf>> {
     let mut cargo = toolchain::linting_cargo("test", target, flags)?;
     // Emulation needs optimised tests. Elsewhere they would take longer to build than to run.
     if target.starts_with("x86_64") || target.starts_with("i686") {
-        cargo.words("--config profile.dev.package.percpu-tests.opt-level=0");
+        cargo.words("--config profile.test.package.percpu-tests.opt-level=0");
     }
     cargo.words("--no-run -p percpu-tests").words(selection).executables()
-}
-
-/// Cargo builds `guest-init` along with any test.
-pub fn is_test(executable: &Path) -> bool {
-    executable.parent().is_some_and(|folder| folder.ends_with("deps"))
 }
 
 pub fn test(system: &str) -> Result<()> {

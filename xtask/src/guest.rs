@@ -6,9 +6,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::cross::is_test;
-use crate::kernel::Machine;
-use crate::run::{Run, command, work_folder};
+use crate::machine::Machine;
+use crate::run::{Run, command, is_test, work_folder};
 use crate::setup::{ARM64_LINUX, LINUX_SOURCE};
 
 const TIME_LIMIT: Duration = Duration::from_secs(600);
@@ -82,5 +81,5 @@ pub fn run(architecture: &str, executables: &[PathBuf]) -> Result<()> {
     let mut qemu = Machine::named(architecture)?.qemu();
     qemu.words("-smp 2 -m 2048 -kernel").arg(kernel).arg("-initrd").arg(archive).arg("-append");
     qemu.arg(format!("console={console} quiet panic=-1 PROPTEST_CASES=24 -- --include-ignored --test-threads=1 --color=never {skips}"));
-    qemu.expect_line("GUEST PASSED", TIME_LIMIT)
+    qemu.expect_lines(&["GUEST PASSED"], TIME_LIMIT)
 }

@@ -1,83 +1,76 @@
-//! The example kernel, and the bare-metal backend's other tests.
+//! The example kernels, and the bare-metal backend's other tests.
 
-use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use crate::run::{Run, command};
+use crate::machine::{Machine, bare_qemu, single_step_flags};
+use crate::run::Run;
 use crate::setup;
-use crate::toolchain::{self, HOST};
+use crate::targets::{HOST, MICROCONTROLLERS};
+use crate::toolchain;
 
-const TIME_LIMIT: Duration = Duration::from_secs(90);
+const TIME_LIMIT: Duration = Duration::from_secs(120);
 
-pub struct Machine {
-    pub architecture: &'static str,
-    pub target: &'static str,
-    pub qemu_flags: &'static str,
-}
-
-pub const MACHINES: [Machine; 3] = [
-    Machine {
-        architecture: "x86_64",
-        target: "x86_64-unknown-none",
-        qemu_flags: "-cpu qemu64,-x2apic -device isa-debug-exit,iobase=0xf4",
-    },
-    Machine {
-        architecture: "aarch64",
-        target: "aarch64-unknown-none-softfloat",
-        qemu_flags: "-M virt,gic-version=2 -cpu cortex-a72",
-    },
-    Machine {
-        architecture: "riscv64",
-        target: "riscv64gc-unknown-none-elf",
-        qemu_flags: "-M virt",
-    },
+/// Each build of the example kernel: its name, its settings, and what QEMU needs beyond its machine.
+const BUILDS: [(&str, &str, &str); 9] = [
+    ("x86_64", "", ""),
+    ("x86_64-area", r#"--cfg percpu_base="area""#, ""),
+    ("aarch64", "", ""),
+    ("aarch64-el2", r#"--cfg percpu_arch="el2""#, "-M virtualization=on"),
+    ("riscv64", "", ""),
+    ("riscv64-gp", r#"--cfg percpu_base="gp""#, ""),
+    ("riscv64-machine", r#"--cfg percpu_arch="machine""#, "-bios none"),
+    ("loongarch64", r#"--cfg percpu_base="r21""#, "-m 1G"),
+    ("loongarch64-generic", "", "-m 1G"),
 ];
 
 /// The flags that make the bare-metal backend run in a process.
-const SIMULATED: &str = r#"--cfg percpu_backend="bare_metal" --cfg percpu_arch="kernel""#;
-pub const KERNEL_PREEMPT: &str = r#"--cfg percpu_preempt="kernel""#;
+pub const SIMULATED: &str = r#"--cfg percpu_backend="bare_metal" --cfg percpu_arch="kernel""#;
+pub const KERNEL_COUNTS: &str = r#"--cfg percpu_preempt="kernel" --cfg percpu_mask="kernel""#;
 
-impl Machine {
-    pub fn named(architecture: &str) -> Result<&'static Self> {
-        let machine = MACHINES.iter().find(|machine| machine.architecture == architecture);
-        machine.with_context(|| {
-            format!("there is no kernel for `{architecture}`; use x86_64, aarch64 or riscv64")
-        })
+pub fn boot(name: &str) -> Result<()> {
+    if name == "all" {
+        return BUILDS.iter().try_for_each(|(name, ..)| boot(name));
     }
-
-    /// QEMU with a console and no network.
-    pub fn qemu(&self) -> Command {
-        let mut qemu = command(&format!("qemu-system-{}", self.architecture));
-        qemu.words(self.qemu_flags).words("-nic none -display none -serial stdio -no-reboot");
-        qemu
-    }
-
-    /// Makes QEMU take interrupts between any two instructions. It would otherwise take them only
-    /// between blocks, and hide torn updates.
-    fn single_step_flags(&self) -> Result<&'static str> {
-        let is_old = self.qemu().arg("-help").text()?.contains("\n-singlestep");
-        Ok(if is_old { "-singlestep" } else { "-accel tcg,one-insn-per-tb=on" })
-    }
-}
-
-pub fn boot(architecture: &str) -> Result<()> {
-    let machine = Machine::named(architecture)?;
-    setup::require(&format!("kernel-{architecture}"))?;
-    let mut cargo = toolchain::cargo("build", machine.target, "")?;
+    let known = BUILDS.map(|(name, ..)| name).join(", ");
+    let (_, flags, qemu_flags) = BUILDS
+        .into_iter()
+        .find(|build| build.0 == name)
+        .with_context(|| format!("there is no kernel for `{name}`; use {known} or all"))?;
+    let machine = Machine::named(name.split('-').next().unwrap_or(name))?;
+    setup::require(&format!("kernel-{}", machine.architecture))?;
+    println!("Booting {name}");
+    let mut cargo = toolchain::linting_cargo("build", machine.target, flags)?;
     let image =
         cargo.words("--release --manifest-path examples/kernel/Cargo.toml").executables()?;
     machine
         .qemu()
-        .words(machine.single_step_flags()?)
-        .words("-smp 4 -m 128 -kernel")
+        .words(single_step_flags(machine.architecture)?)
+        .words(&format!("-smp 4 -m 128 {qemu_flags} -kernel"))
         .args(image)
-        .expect_line("KERNEL PASSED", TIME_LIMIT)
+        .expect_lines(&["KERNEL PASSED"], TIME_LIMIT)
+}
+
+/// Runs the example for cores without compare-and-swap.
+pub fn microcontrollers() -> Result<()> {
+    setup::require("microcontrollers")?;
+    let boards = [("arm", "-M microbit"), ("riscv32", "-M virt -bios none")];
+    for (target, (architecture, board)) in MICROCONTROLLERS.into_iter().zip(boards) {
+        println!("Booting {target}");
+        let mut cargo = toolchain::linting_cargo("build", target, "")?;
+        cargo.words("--release --manifest-path examples/microcontroller/Cargo.toml");
+        bare_qemu(architecture)
+            .words(single_step_flags(architecture)?)
+            .words(&format!("{board} -semihosting-config enable=on,target=native -kernel"))
+            .args(cargo.executables()?)
+            .expect_lines(&["MICROCONTROLLER PASSED"], TIME_LIMIT)?;
+    }
+    Ok(())
 }
 
 pub fn simulate() -> Result<()> {
-    for flags in [SIMULATED.to_owned(), format!("{SIMULATED} {KERNEL_PREEMPT}")] {
+    for flags in [SIMULATED.to_owned(), format!("{SIMULATED} {KERNEL_COUNTS}")] {
         let mut cargo = toolchain::linting_cargo("test", HOST, &flags)?;
         cargo.words("-p percpu-tests --features bare-metal --test bare_metal").run()?;
     }

@@ -6,15 +6,14 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::cross::STATIC;
 use crate::run::{Run, command, work_folder};
 use crate::setup;
-use crate::toolchain::HOST;
+use crate::targets::{FALLBACK, HOST, STATIC};
 
-const NO_LIBC_RSEQ: (&str, &str) = ("GLIBC_TUNABLES", "glibc.pthread.rseq=0");
+pub const NO_LIBC_RSEQ: (&str, &str) = ("GLIBC_TUNABLES", "glibc.pthread.rseq=0");
 
 /// Each linker, with all the collecting and folding that it can do.
-const LINKERS: [&str; 3] = [
+pub const LINKERS: [&str; 3] = [
     "-fuse-ld=bfd -Wl,--gc-sections -Wl,-z,start-stop-gc",
     "-fuse-ld=lld -Wl,--gc-sections -Wl,--icf=all",
     "-fuse-ld=mold -Wl,--gc-sections -Wl,--icf=all",
@@ -28,7 +27,7 @@ pub fn cargo(words: &str) -> Result<Command> {
 }
 
 /// Each program checks itself, and prints its backend.
-fn expect(name: &str, program: &mut Command, backend: &str) -> Result<()> {
+pub fn expect(name: &str, program: &mut Command, backend: &str) -> Result<()> {
     let printed = program.text().with_context(|| name.to_owned())?;
     ensure!(printed.trim() == backend, "{name}: the backend is {}, not {backend}", printed.trim());
     println!("ok: {name}");
@@ -75,12 +74,25 @@ fn executables() -> Result<()> {
             }
         }
     }
+    preloaded_block()?;
     for flags in [STATIC, &format!("{STATIC} -C relocation-model=static"), "-Zsanitizer=address"] {
         let mut build = cargo(&format!("build --release --bin app --target {HOST}"))?;
         // The sanitiser is unstable, and needs the nightly options.
         let app = build.env("RUSTFLAGS", flags).env("RUSTC_BOOTSTRAP", "1").executables()?;
         expect(flags, &mut Command::new(&app[0]), "rseq")?;
     }
+    Ok(())
+}
+
+/// A block that only looks registered must not be trusted. Nor may rseq raise the need for glibc.
+fn preloaded_block() -> Result<()> {
+    let object = work_folder("link")?.join("zeroed_block.so");
+    command("gcc -shared -fPIC tests/link/c/zeroed_block.c -o").arg(&object).run()?;
+    let app = cargo("build --release --bin app")?.executables()?.remove(0);
+    let mut run = Command::new(&app);
+    expect("a zeroed rseq block", run.envs([NO_LIBC_RSEQ]).env("LD_PRELOAD", object), "rseq")?;
+    let symbols = command("readelf --dyn-syms --wide").arg(app).text()?;
+    ensure!(!symbols.contains("__rseq_"), "the program names glibc's versioned rseq symbols");
     Ok(())
 }
 
@@ -151,5 +163,7 @@ fn dylib() -> Result<()> {
         "declaring a variable outside the runtime's dylib must fail to link, and say why\n{error}"
     );
     println!("ok: declaring a variable outside the runtime's dylib fails to link");
-    Ok(())
+    let mut fallback = with_dylib("run --example declares")?;
+    fallback.env("RUSTFLAGS", format!("-C prefer-dynamic {FALLBACK}"));
+    expect("declaring one there on the fallback", &mut fallback, "portable")
 }

@@ -2,34 +2,12 @@
 
 use anyhow::Result;
 
-use crate::kernel::{KERNEL_PREEMPT, MACHINES};
+use crate::kernel::KERNEL_COUNTS;
+use crate::machine::MACHINES;
 use crate::run::{Run, command};
-use crate::toolchain;
-use crate::{link, setup};
+use crate::targets::{CHECKED, OTHER_PROCESSOR};
+use crate::{layers, link, setup, toolchain};
 
-/// The hosted targets that are not built in the usual checks. Those that are get linted then.
-const CHECKED: [&str; 4] = [
-    "riscv64gc-unknown-linux-gnu",
-    "x86_64-pc-windows-msvc",
-    "aarch64-apple-darwin",
-    "x86_64-unknown-freebsd",
-];
-
-/// It stands for the processors that the library has no assembly for. It has no 64-bit atomics.
-const OTHER_PROCESSOR: &str = "riscv32imac-unknown-none-elf";
-
-pub const TARGETS: [&str; 8] = [
-    CHECKED[0],
-    CHECKED[1],
-    CHECKED[2],
-    CHECKED[3],
-    OTHER_PROCESSOR,
-    MACHINES[0].target,
-    MACHINES[1].target,
-    MACHINES[2].target,
-];
-
-const KERNEL: &str = "--manifest-path examples/kernel/Cargo.toml";
 const PLAIN: &str = "-p percpu-runtime";
 const WITH_ALLOC: &str = "-p percpu-runtime --features alloc";
 
@@ -40,8 +18,9 @@ fn clippy(subcommand: &str, target: &str, selection: &str, flags: &str) -> Resul
 
 pub fn check() -> Result<()> {
     setup::require("lint")?;
-    // `cargo fmt` misses the modules that are declared inside `cfg_select!`. The UI cases keep their
-    // layout, which their expected lines depend on.
+    layers::check()?;
+    // `cargo fmt` misses the other workspaces. The UI cases keep their layout, which their expected
+    // lines depend on.
     let files = command("git ls-files *.rs :!ui-tests/refused :!ui-tests/accepted").text()?;
     command("rustfmt --check --edition 2024").args(files.lines()).run()?;
     command("cargo clippy --quiet --workspace --all-targets -- -D warnings").run()?;
@@ -58,14 +37,11 @@ pub fn check() -> Result<()> {
         let rest: String = rest.iter().map(|target| format!(" --target {target}")).collect();
         clippy("check", first, &format!("{PLAIN}{rest}"), "")?;
     }
-    // These are builds, which assemble the code too, and which the kernels' own builds reuse.
+    // These are builds, which assemble the code too. The kernels are linted as they are booted.
     for machine in MACHINES {
-        clippy("build", machine.target, &format!("--release {KERNEL}"), "")?;
-        clippy("build", machine.target, &format!("--release {PLAIN}"), "")?;
+        clippy("build", machine.target, &format!("--release {PLAIN}"), machine.flags)?;
+        clippy("build", machine.target, &format!("{PLAIN} --all-features"), "")?;
     }
     clippy("check", OTHER_PROCESSOR, PLAIN, "")?;
-    clippy("check", OTHER_PROCESSOR, WITH_ALLOC, "")?;
-    clippy("check", MACHINES[0].target, WITH_ALLOC, KERNEL_PREEMPT)?;
-    let probes = "--manifest-path tests/link/Cargo.toml -p probes -p percpu-runtime";
-    clippy("build", MACHINES[1].target, probes, r#"--cfg percpu_arch="el2""#)
+    clippy("check", OTHER_PROCESSOR, WITH_ALLOC, KERNEL_COUNTS)
 }

@@ -1,17 +1,23 @@
 //! Whatever needs more than cargo: kernels, other targets, linkers and disassembly.
 
+mod arceos;
 mod asm;
 mod bench;
+mod checkers;
+mod copies;
 mod cross;
 mod guest;
 mod kernel;
+mod layers;
 mod link;
 mod lint;
+mod machine;
 mod mutate;
 mod package;
 mod processes;
 mod run;
 mod setup;
+mod targets;
 mod toolchain;
 
 use std::env;
@@ -23,14 +29,20 @@ const USAGE: &str = "\
 Usage: cargo xtask COMMAND
 
   setup [GROUP...]     Install what the other commands need (Debian)
-  kernel ARCHITECTURE  Boot the example kernel on 4 CPUs: x86_64, aarch64 or riscv64
+  kernel BUILD         Boot the example kernel on 4 CPUs: x86_64, aarch64, riscv64, loongarch64,
+                       one of their variants, or all
+  arceos ARCHITECTURE  Boot ArceOS on the library: x86_64, aarch64 or riscv64
+  microcontrollers     Boot two cores that have no compare-and-swap
+  fallback             Test the fallback in a process, and as WebAssembly
+  sanitisers           Test under the leak and thread sanitisers
+  miri                 Test under Miri, if it is installed
   simulate             Test the bare-metal backend in a process
   asm                  Check the fast paths in the disassembly
   processes            Test under musl, static glibc, valgrind and odd CPU lists
-  link                 Test under each linker, and in shared objects and archives
+  link                 Test under each linker, in shared objects and archives, and with two copies
   cross SYSTEM         Test on another system: aarch64, riscv64, i686 or windows
   mutate [WORD]        Break the code on purpose, and see that a test fails each time
-  lint                 Run rustfmt, clippy and rustdoc, for each target, feature and cfg
+  lint                 Check the layers, and run rustfmt, clippy and rustdoc for each target
   package              Use the packaged crates, and a git checkout, from outside
   bench [builds]       Run the benchmark, draw its chart and time builds";
 
@@ -51,10 +63,15 @@ fn dispatch(arguments: &[&str]) -> Result<()> {
     match *arguments {
         ["setup", ref groups @ ..] => setup::install(groups),
         ["kernel", architecture] => kernel::boot(architecture),
+        ["arceos", architecture] => arceos::boot(architecture),
+        ["microcontrollers"] => kernel::microcontrollers(),
+        ["fallback"] => checkers::fallback(),
+        ["sanitisers"] => checkers::sanitisers(),
+        ["miri"] => checkers::miri(),
         ["simulate"] => kernel::simulate(),
         ["asm"] => asm::check(),
         ["processes"] => processes::test(),
-        ["link"] => link::test(),
+        ["link"] => link::test().and_then(|()| copies::test()),
         ["cross", system] => cross::test(system),
         ["mutate"] => mutate::run(""),
         ["mutate", word] => mutate::run(word),

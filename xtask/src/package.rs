@@ -6,6 +6,8 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 
 use crate::run::{Run, command, copy_checkout, work_folder};
+use crate::targets::OLDEST_RUST;
+use crate::toolchain;
 
 const CRATES: [&str; 2] = ["percpu-runtime-macros", "percpu-runtime"];
 
@@ -29,6 +31,7 @@ fn test_in(outside: &Path) -> Result<()> {
     };
     let version = setting("version = ").context("the workspace has no version")?;
     let oldest = setting("rust-version = ").context("the workspace has no rust-version")?;
+    ensure!(OLDEST_RUST.starts_with(oldest), "`OLDEST_RUST` is not the workspace's rust-version");
 
     let target = work_folder("package")?;
     let mut package = command("cargo package --quiet --allow-dirty");
@@ -46,9 +49,9 @@ fn test_in(outside: &Path) -> Result<()> {
             .run()?;
         patches += &format!("{name} = {{ path = \"../{name}-{version}\" }}\n");
     }
-    let cargo = oldest_cargo(oldest)?;
+    let cargo = oldest_cargo();
     run_user(outside, &cargo, &format!("percpu-runtime = \"{version}\"\n{patches}"), example)?;
-    println!("ok: from the packaged crates, with Rust {oldest}");
+    println!("ok: from the packaged crates, with `{cargo}`");
 
     let repository = outside.join("repository");
     copy_checkout(&repository)?;
@@ -70,16 +73,14 @@ fn test_in(outside: &Path) -> Result<()> {
 }
 
 /// The command for the cargo of the minimum Rust version.
-fn oldest_cargo(oldest: &str) -> Result<String> {
-    if command("rustc --version").text()?.starts_with(&format!("rustc {oldest}.")) {
-        return Ok("cargo".to_owned());
+fn oldest_cargo() -> String {
+    if toolchain::has_toolchain(OLDEST_RUST) {
+        return format!("rustup run {OLDEST_RUST} cargo");
     }
-    let toolchains = command("rustup toolchain list").text()?;
-    let toolchain = toolchains.split_whitespace().find(|name| name.starts_with(oldest));
-    let toolchain = toolchain.with_context(|| {
-        format!("Rust {oldest} is missing; run `rustup toolchain install {oldest}`")
-    })?;
-    Ok(format!("rustup run {toolchain} cargo"))
+    println!(
+        "Rust {OLDEST_RUST} is missing, so only clippy's `incompatible_msrv` holds the code to it."
+    );
+    "cargo".to_owned()
 }
 
 fn run_user(outside: &Path, cargo: &str, dependencies: &str, main: &str) -> Result<()> {

@@ -5,13 +5,12 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::cross::{STATIC, build_tests, is_test};
+use crate::cross::build_tests;
 use crate::link;
-use crate::run::{Run, command, work_folder};
+use crate::run::{Run, command, is_test, work_folder};
 use crate::setup::{self, LLVM_UNWIND};
-use crate::toolchain::{self, HOST};
-
-pub const MUSL: &str = "x86_64-unknown-linux-musl";
+use crate::targets::{HOST, MUSL, STATIC};
+use crate::toolchain;
 
 pub fn test() -> Result<()> {
     setup::require("processes")?;

@@ -41,6 +41,11 @@ pub fn copy_checkout(copy: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Cargo builds `guest-init` along with any test.
+pub fn is_test(executable: &Path) -> bool {
+    executable.parent().is_some_and(|folder| folder.ends_with("deps"))
+}
+
 pub trait Run {
     /// Adds arguments that contain no spaces.
     fn words(&mut self, words: &str) -> &mut Self;
@@ -57,8 +62,8 @@ pub trait Run {
     /// Runs cargo, and gives the executables that it built.
     fn executables(&mut self) -> Result<Vec<PathBuf>>;
 
-    /// Runs an emulator and shows its console, which must have `verdict` as a line.
-    fn expect_line(&mut self, verdict: &str, limit: Duration) -> Result<()>;
+    /// Runs an emulator and shows its console, where a line must start with each verdict.
+    fn expect_lines(&mut self, verdicts: &[&str], limit: Duration) -> Result<()>;
 }
 
 impl Run for Command {
@@ -95,24 +100,27 @@ impl Run for Command {
         Ok(messages.lines().filter_map(executable).collect())
     }
 
-    fn expect_line(&mut self, verdict: &str, limit: Duration) -> Result<()> {
+    fn expect_lines(&mut self, verdicts: &[&str], limit: Duration) -> Result<()> {
         let child = self.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
         let mut child = child.with_context(|| format!("cannot start {self:?}"))?;
         let console = BufReader::new(child.stdout.take().expect("it is piped"));
         thread::scope(|scope| {
             let reader = scope.spawn(|| {
-                console.split(b'\n').map_while(Result::ok).fold(false, |seen, line| {
+                let mut unseen = verdicts.to_vec();
+                for line in console.split(b'\n').map_while(Result::ok) {
                     let line = String::from_utf8_lossy(&line);
                     println!("{}", line.trim_end());
-                    seen || line.trim() == verdict
-                })
+                    unseen.retain(|verdict| !line.trim().starts_with(verdict));
+                }
+                unseen
             });
             if child.wait_timeout(limit)?.is_none() {
                 child.kill()?;
                 child.wait()?;
                 bail!("the machine was still running after {limit:?}; its console is above");
             }
-            ensure!(reader.join().is_ok_and(|seen| seen), "the console never said `{verdict}`");
+            let unseen = reader.join().expect("the reader does not panic");
+            ensure!(unseen.is_empty(), "the console never said {unseen:?}");
             Ok(())
         })
     }

@@ -5,9 +5,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::kernel::MACHINES;
+use crate::machine::MACHINES;
 use crate::run::{Run, command};
-use crate::{lint, processes, toolchain};
+use crate::targets::{CHECKED, MICROCONTROLLERS, MUSL, OLDEST_RUST, OTHER_PROCESSOR, WASM};
+use crate::toolchain;
 
 /// A program on the path or a file, and the package that has it.
 type Need = (&'static str, &'static str);
@@ -25,13 +26,17 @@ const DEBIAN_RUST: &[Need] = &[
     ("/usr/lib/rustlib/src/rust/library/Cargo.lock", "rust-web-src"),
 ];
 
+/// For musl, where rustup cannot add the target with its own start-up files and unwinder.
+const DEBIAN_MUSL: &[Need] = &[("musl-gcc", "musl-tools"), (LLVM_UNWIND, "libunwind-14-dev")];
+
 struct Group {
     name: &'static str,
     targets: &'static [&'static str],
     needs: &'static [Need],
 }
 
-const KERNELS: &[&str] = &[MACHINES[0].target, MACHINES[1].target, MACHINES[2].target];
+const KERNELS: &[&str] =
+    &[MACHINES[0].target, MACHINES[1].target, MACHINES[2].target, MACHINES[3].target];
 
 const GROUPS: &[Group] = &[
     Group {
@@ -49,22 +54,58 @@ const GROUPS: &[Group] = &[
         targets: &[KERNELS[2]],
         needs: &[("qemu-system-riscv64", "qemu-system-misc")],
     },
-    Group { name: "asm", targets: KERNELS, needs: &[("llvm-objdump", "llvm")] },
-    Group { name: "lint", targets: &lint::TARGETS, needs: &[] },
+    Group {
+        name: "kernel-loongarch64",
+        targets: &[KERNELS[3]],
+        needs: &[("qemu-system-loongarch64", "qemu-system-misc")],
+    },
+    Group { name: "arceos", targets: &[], needs: &[("llvm-objcopy", "llvm")] },
+    Group {
+        name: "microcontrollers",
+        targets: &MICROCONTROLLERS,
+        needs: &[
+            ("qemu-system-arm", "qemu-system-arm"),
+            ("qemu-system-riscv32", "qemu-system-misc"),
+        ],
+    },
+    Group { name: "wasm", targets: &WASM, needs: &[("node", "nodejs")] },
+    Group {
+        name: "asm",
+        targets: &[
+            KERNELS[0],
+            KERNELS[1],
+            KERNELS[2],
+            KERNELS[3],
+            "aarch64-unknown-linux-gnu",
+            CHECKED[0],
+        ],
+        needs: &[("llvm-objdump", "llvm")],
+    },
+    Group {
+        name: "lint",
+        targets: &[
+            CHECKED[0],
+            CHECKED[1],
+            CHECKED[2],
+            CHECKED[3],
+            CHECKED[4],
+            OTHER_PROCESSOR,
+            KERNELS[0],
+            KERNELS[1],
+            KERNELS[2],
+            KERNELS[3],
+        ],
+        needs: &[],
+    },
     Group {
         name: "link",
         targets: &[],
         needs: &[("gcc", "gcc"), ("ld.lld", "lld"), ("mold", "mold")],
     },
-    Group {
-        name: "processes",
-        targets: &[processes::MUSL],
-        needs: &[
-            ("valgrind", "valgrind"),
-            ("musl-gcc", "musl-tools"),
-            (LLVM_UNWIND, "libunwind-14-dev"),
-        ],
-    },
+    Group { name: "processes", targets: &[MUSL], needs: &[("valgrind", "valgrind")] },
+    // These two are toolchains, which not every machine can fetch.
+    Group { name: "miri", targets: &[], needs: &[] },
+    Group { name: "package", targets: &[], needs: &[] },
     Group {
         name: "cross-aarch64",
         targets: &["aarch64-unknown-linux-gnu"],
@@ -156,6 +197,15 @@ pub fn require(name: &str) -> Result<()> {
     Ok(())
 }
 
+fn try_rustup(words: &str) -> bool {
+    println!("{words}");
+    let succeeded = command(words).failure().is_ok_and(|failure| failure.is_none());
+    if !succeeded {
+        println!("rustup could not do that.");
+    }
+    succeeded
+}
+
 /// Installs these groups, or all of them.
 pub fn install(names: &[&str]) -> Result<()> {
     let mut groups = names.iter().map(|name| group(name)).collect::<Result<Vec<_>>>()?;
@@ -163,12 +213,26 @@ pub fn install(names: &[&str]) -> Result<()> {
         groups.extend(GROUPS);
     }
     let mut needs: Vec<_> = groups.iter().flat_map(|group| group.needs).collect();
-    if let Some(rustup) = rustup_command(groups.iter().flat_map(|group| group.targets)) {
-        println!("{rustup}");
-        if command(&rustup).run().is_err() {
-            println!("Debian's compiler will build the targets that rustup could not add.");
+    let targets = BTreeSet::from_iter(groups.iter().flat_map(|group| group.targets));
+    // One by one, as rustup adds none if it cannot add all.
+    for target in targets {
+        if rustup_command([target]).is_some_and(|rustup| !try_rustup(&rustup)) {
+            println!("Debian's compiler will build {target}.");
             needs.extend(DEBIAN_RUST);
+            needs.extend(DEBIAN_MUSL.iter().filter(|_| *target == MUSL));
         }
+    }
+    let wants = |name| groups.iter().any(|group| group.name == name);
+    let add_toolchain = "rustup toolchain install --no-self-update --profile minimal";
+    if wants("package") && !toolchain::has_toolchain(OLDEST_RUST) {
+        try_rustup(&format!("{add_toolchain} {OLDEST_RUST}"));
+    }
+    if wants("miri") && !toolchain::has_miri() {
+        try_rustup(&if toolchain::has_toolchain("nightly") {
+            "rustup component add --toolchain nightly miri rust-src".to_owned()
+        } else {
+            format!("{add_toolchain} nightly --component miri,rust-src")
+        });
     }
     if let Some(install) = apt_command(needs) {
         let sudo = if command("id -u").text()?.trim() == "0" { "" } else { "sudo " };

@@ -9,8 +9,6 @@ use anyhow::Result;
 
 use crate::run::{Run, command, work_folder};
 
-pub const HOST: &str = "x86_64-unknown-linux-gnu";
-
 fn library_folder(target: &str) -> Result<PathBuf> {
     Ok(command("rustc --print target-libdir --target").arg(target).text()?.trim().into())
 }
@@ -19,7 +17,21 @@ pub fn is_installed(target: &str) -> bool {
     library_folder(target).is_ok_and(|folder| folder.is_dir())
 }
 
-pub fn is_bare_metal(target: &str) -> bool {
+/// Whether rustup has this toolchain.
+pub fn has_toolchain(name: &str) -> bool {
+    command("rustup toolchain list")
+        .text()
+        .is_ok_and(|list| list.lines().any(|line| line.starts_with(name)))
+}
+
+pub fn has_miri() -> bool {
+    has_toolchain("nightly")
+        && command("rustup component list --installed --toolchain nightly")
+            .text()
+            .is_ok_and(|list| list.contains("miri") && list.contains("rust-src"))
+}
+
+fn is_bare_metal(target: &str) -> bool {
     target.contains("-none") || target.ends_with("-uefi")
 }
 
@@ -69,7 +81,11 @@ fn debian_cargo(subcommand: &str, target: &str) -> Result<Command> {
     let mut cargo = command("/usr/bin/cargo");
     cargo
         .arg(subcommand)
-        .arg(if is_bare_metal(target) { "-Zbuild-std=core,alloc" } else { "-Zbuild-std" })
+        .arg(match target {
+            _ if is_bare_metal(target) => "-Zbuild-std=core,alloc",
+            _ if target.starts_with("wasm") => "-Zbuild-std=std,panic_abort",
+            _ => "-Zbuild-std",
+        })
         .env("PATH", env::join_paths(path)?)
         .env("RUSTC", "/usr/bin/rustc")
         .env("RUSTC_BOOTSTRAP", "1")

@@ -29,9 +29,8 @@ static TICKS: Local<u64> = Local::new(0);
 struct ExampleKernel;
 
 // SAFETY: each CPU is started before it unmasks interrupts or takes a guard. A task switch leaves
-// the base register alone, and happens only where the library allows one. Interrupts are unmasked
-// only outside guards, handlers keep their guards to themselves, and the NMI handler only counts.
-// The riscv64 trap code drops the reservation.
+// the base register alone, and happens only where the library allows one. Its own masking shares
+// the library's depth, handlers keep their guards to themselves, and the NMI handler only counts.
 unsafe impl kernel::Kernel for ExampleKernel {
     fn send_ipi(hardware_id: u64) {
         arch::send_ipi(hardware_id);

@@ -8,7 +8,7 @@ use core::cell::Cell;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicUsize};
 
-use percpu_runtime::{Local, define_per_cpu};
+use percpu_runtime::{Local, define_per_cpu, kernel};
 use spin::mutex::SpinMutex;
 
 use crate::memory::Stack;
@@ -30,6 +30,7 @@ impl Task {
 
 define_per_cpu! {
     /// Where the scheduler left its stack. The assembly that switches reads and writes it.
+    #[cfg_attr(percpu_base = "area", per_cpu(offset = 8))]
     pub static SCHEDULER_STACK: Local<usize> = Local::new(0);
     /// The running task. It clears this when it ends.
     static CURRENT: Cell<Option<&'static Task>> = Cell::new(None);
@@ -67,6 +68,7 @@ fn schedule() {
         CURRENT.set(Some(task));
         // SAFETY: interrupts are masked, no guard is held, and the stack has a frame on top.
         let stack = unsafe { arch::enter_task(stack) };
+        assert_ne!(SCHEDULER_STACK.this_cpu_read(), 0, "the assembly has missed its variable");
         if let Some(task) = CURRENT.take() {
             QUEUE.lock().push_back((task, stack));
         }
@@ -90,6 +92,9 @@ extern "C" fn task_main() -> ! {
 /// Lets another task run, if this is a task. Interrupts are masked, and no guard is held.
 pub fn switch_out() {
     if CURRENT.get().is_some() {
+        if !ignores_guards() {
+            kernel::check_switch();
+        }
         // SAFETY: this is a task, and the callers keep the other terms.
         unsafe { arch::leave_task() };
     }

@@ -10,7 +10,7 @@ use percpu_runtime::{CpuId, IrqGuard, PreemptGuard, cpus, define_per_cpu, kernel
 use spin::mutex::SpinMutex;
 
 use crate::arch;
-use crate::memory::{Reserved, Stack};
+use crate::memory::Stack;
 
 pub const CPUS: usize = 4;
 
@@ -27,10 +27,9 @@ define_per_cpu! {
 
 /// The boot CPU's area comes from the image, so that it can start before any allocator.
 pub fn start_boot_cpu() {
-    static AREA: Reserved<{ 32 << 10 }> = Reserved::new();
+    static POOL: kernel::AreaPool<{ 32 << 10 }> = kernel::AreaPool::new();
 
-    // SAFETY: this runs once, while no other CPU does, and nothing else uses the memory.
-    unsafe { kernel::add_area(0, arch::hardware_id(), AREA.bytes()) }.unwrap();
+    POOL.add_areas(0, &[arch::hardware_id()]).unwrap();
     start_this_cpu(0);
 }
 

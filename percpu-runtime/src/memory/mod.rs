@@ -27,6 +27,8 @@ pub use descriptor::Variable;
 #[cfg(has_heap)]
 pub(crate) use line::CACHE_LINE;
 pub(crate) use original::{Original, runtime_variable};
+#[cfg(target_has_atomic = "64")]
+pub(crate) use table::area_count;
 #[cfg(not(bare_metal))]
 pub(crate) use table::spares;
-pub(crate) use table::{Areas, area_at, area_count, areas};
+pub(crate) use table::{Areas, area_at, areas};

@@ -94,6 +94,7 @@ fn overflow_from(index: usize) -> Option<Area> {
 }
 
 /// An upper bound on the number of areas, exact while none is being listed.
+#[cfg(target_has_atomic = "64")]
 #[inline]
 pub(crate) fn area_count() -> usize {
     COUNT.load(Relaxed)

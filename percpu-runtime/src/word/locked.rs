@@ -56,6 +56,21 @@ macro_rules! locked {
                 if found == expected { Ok(found) } else { Err(found) }
             }
 
+            pub(crate) fn fetch_update(
+                &self,
+                _: Ordering,
+                _: Ordering,
+                mut f: impl FnMut($value) -> Option<$value>,
+            ) -> Result<$value, $value> {
+                loop {
+                    let found = self.load(SeqCst);
+                    let value = f(found).ok_or(found)?;
+                    if self.compare_exchange(found, value, SeqCst, SeqCst).is_ok() {
+                        return Ok(found);
+                    }
+                }
+            }
+
             fn update(&self, f: impl FnOnce($value) -> $value) -> $value {
                 critical_section::with(|_| {
                     let found = self.0.load(SeqCst);

@@ -1,5 +1,6 @@
 //! An interrupt at each instruction in turn.
 
+mod stacks;
 mod start_up;
 mod tracer;
 
@@ -70,8 +71,11 @@ fn each_operation_is_atomic<S: Storage>(n: &PerCpu<Local<u64>, S>, in_guard: boo
             let result = traced(|| operation(n));
             [(before, first), (after + HANDLED, second)].contains(&(n.sum(), result))
         });
-        // Each sequence has at least five instructions.
-        assert!(aborts >= 5 || backend() == Backend::Portable, "{aborts} aborts");
+        // A sequence has at least five instructions. Inside a guard it is left after the fourth.
+        assert!(
+            aborts >= if in_guard { 4 } else { 5 } || backend() == Backend::Portable,
+            "{aborts} aborts"
+        );
     }
 }
 

@@ -12,6 +12,7 @@ macro_rules! ensure {
 mod cross_calls;
 mod handlers;
 mod hotplug;
+mod locks;
 mod masking;
 mod migration;
 mod publishing;
@@ -38,8 +39,11 @@ pub fn run_all() -> bool {
 
     let results = [
         passes("a guard masks interrupts", masking::check()),
+        passes("guards cross the kernel's masked sections", masking::with_a_shared_depth()),
+        fails("masked sections that save the flag", masking::with_a_saved_flag()),
         passes("counters from a timer interrupt", cross_calls::demonstration()),
         passes("all CPUs call at once", cross_calls::all_at_once()),
+        passes("a call never shares a lock with a task", locks::check()),
         passes("tasks and handlers share a counter", handlers::with_local_operations()),
         fails("a load and a store in place of the operation", handlers::with_load_and_store()),
         passes("tasks move, but not inside guards", migration::check()),

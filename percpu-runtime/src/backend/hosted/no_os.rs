@@ -23,7 +23,7 @@ pub(super) fn online_cpus() -> impl Iterator<Item = usize> {
 
 pub(super) fn current_cpu() -> usize {
     static THREADS: AtomicUsize = AtomicUsize::new(0);
-    std::thread_local!(static CPU: usize = THREADS.fetch_add(1, Ordering::Relaxed) % CPUS);
+    std::thread_local!(static CPU: usize = THREADS.fetch_add(1, Ordering::Relaxed) % cpu_limit());
     CPU.with(|&cpu| cpu)
 }
 

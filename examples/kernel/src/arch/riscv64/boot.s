@@ -1,6 +1,4 @@
 .pushsection .text.boot, "ax"
-.option push
-.option arch, +a
 .globl _start
 _start:
     // The firmware, or `park_cpu`, passes the hart's id.
@@ -8,7 +6,7 @@ _start:
     ld sp, {next_stack}
     tail {cpu_main}
 
-// Applies `op` to each register, at rising offsets from sp. None is tp, which stays with the CPU.
+// Applies `op` to each register, at rising offsets from sp. None is tp or gp, which stay with the CPU.
 .macro each op, registers:vararg
     .set offset, 0
     .irp register, \registers
@@ -23,12 +21,16 @@ _start:
     each \op, ra, t0, t1, t2, t3, t4, t5, t6, a0, a1, a2, a3, a4, a5, a6, a7
 .endm
 
-// Assembly reaches this CPU's copy of a static at the static's own address plus tp.
+// Assembly reaches this CPU's copy of a static at the static's own address plus the base.
 .macro save_and_find_scheduler_stack
     addi sp, sp, -112
     preserved sd
     lla t0, {scheduler_stack}
+.if {base_is_in_gp}
+    add t0, t0, gp
+.else
     add t0, t0, tp
+.endif
 .endm
 
 .globl enter_task, leave_task
@@ -59,9 +61,6 @@ trap_entry:
     ld t1, 136(sp)
     csrw {epc}, t0
     csrw {status}, t1
-    // Drops any reservation, so that an interrupted `lr` and `sc` start again.
-    addi t1, sp, 128
-    sc.d zero, t0, (t1)
     scratch ld
     addi sp, sp, 144
 .if {status} == 0x300
@@ -69,5 +68,4 @@ trap_entry:
 .else
     sret
 .endif
-.option pop
 .popsection

@@ -26,6 +26,7 @@ global_asm!(
     next_stack = sym smp::NEXT_STACK,
     scheduler_stack = sym crate::scheduler::SCHEDULER_STACK,
     on_trap = sym on_trap,
+    base_is_in_gp = const cfg!(percpu_base = "gp") as u8,
     status = const STATUS,
     scratch = const STATUS + 0x40,
     epc = const STATUS + 0x41,

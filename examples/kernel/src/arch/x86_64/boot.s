@@ -66,16 +66,25 @@ _start:
     .endr
 .endm
 // Assembly reaches this CPU's copy of a static through `gs:` and the static's own address.
+// Where the base is the area's address, it uses the offset that the static has asked for.
 .globl enter_task, leave_task
 enter_task:
     save
+.if {base_is_area}
+    mov %rsp, %gs:8
+.else
     mov %rsp, %gs:{scheduler_stack}(%rip)
+.endif
     mov %rdi, %rsp
     jmp 3f
 leave_task:
     save
     mov %rsp, %rax
+.if {base_is_area}
+    mov %gs:8, %rsp
+.else
     mov %gs:{scheduler_stack}(%rip), %rsp
+.endif
 3:  .irp register, r15, r14, r13, r12, rbp, rbx
     pop %\register
     .endr

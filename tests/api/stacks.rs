@@ -1,0 +1,64 @@
+//! `LocalStack`.
+
+use std::sync::{Arc, Mutex};
+
+use percpu_runtime::{
+    LocalStack, PerCpu, PerCpuBox, PreemptGuard, Storage, cpus, define_per_cpu, field, on_each_cpu,
+};
+use percpu_tests::{on_both_backends, stress};
+
+fn is_last_in_first_out(stack: &PerCpu<LocalStack<usize, 2>, impl Storage + ?Sized>) {
+    let _one_cpu = PreemptGuard::new();
+    assert_eq!([0, usize::MAX, 3].map(|item| stack.this_cpu_push(item)), [Ok(()), Ok(()), Err(3)]);
+    assert_eq!([(); 3].map(|()| stack.this_cpu_pop()), [Some(usize::MAX), Some(0), None]);
+}
+
+#[test]
+fn each_storage_keeps_the_order_and_the_bound() {
+    define_per_cpu! {
+        static PAIR: [LocalStack<usize, 2>; 2] = [LocalStack::new(), LocalStack::new()];
+        #[per_cpu(lazy)]
+        static LAZY: LocalStack<usize, 2> = LocalStack::new();
+    }
+    on_both_backends(|| {
+        is_last_in_first_out(field!(PAIR[1]));
+        is_last_in_first_out(&LAZY);
+        is_last_in_first_out(&PerCpuBox::new(|_| LocalStack::new()));
+    });
+}
+
+#[test]
+fn no_item_is_lost_or_doubled() {
+    define_per_cpu!(static CACHE: LocalStack<Box<u64>, 3> = LocalStack::new());
+    on_both_backends(|| {
+        // Each step gives the sum that it has left in the stacks, modulo 2^20.
+        let step = |step: u64| {
+            let _guard = (step % 5 == 0).then(PreemptGuard::new);
+            let refused = [1, 2].map(|item| CACHE.this_cpu_push(Box::new(item)).err());
+            let popped = (0..step % 4).map(|_| CACHE.this_cpu_pop());
+            (1 << 20) + 3
+                - refused.into_iter().chain(popped).flatten().map(|item| *item).sum::<u64>()
+        };
+        let drained = Mutex::new(0);
+        let drain = || {
+            let take_all =
+                || std::iter::from_fn(|| CACHE.this_cpu_pop()).map(|item| *item).sum::<u64>();
+            on_each_cpu(|_| *drained.lock().unwrap() += take_all()).unwrap();
+        };
+        let left_in = stress(8, step, drain);
+        drain();
+        assert_eq!(left_in % (1 << 20), *drained.lock().unwrap() % (1 << 20));
+    });
+}
+
+#[test]
+fn box_drops_what_its_stacks_hold() {
+    on_both_backends(|| {
+        let owner = Arc::new(());
+        let stacks = PerCpuBox::new(|_| LocalStack::<Box<Arc<()>>, 4>::new());
+        on_each_cpu(|_| stacks.this_cpu_push(Box::new(owner.clone())).unwrap()).unwrap();
+        assert_eq!(Arc::strong_count(&owner), 1 + cpus().count());
+        drop(stacks);
+        assert_eq!(Arc::strong_count(&owner), 1);
+    });
+}

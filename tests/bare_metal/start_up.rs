@@ -1,0 +1,177 @@
+//! CPUs that come late, stop, or are used too early.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::{Barrier, OnceLock};
+use std::thread;
+
+use percpu_runtime::kernel::{self, AreaPool, MAX_CPUS, StartError};
+use percpu_runtime::{
+    Backend, Counter, IrqGuard, Local, PreemptGuard, backend, cpus, on_each_cpu, online_cpus,
+    per_cpu,
+};
+use percpu_tests::{in_child, panic_message};
+
+use crate::COUNT;
+use crate::machine::{self, as_cpu, boot, memory};
+
+#[test]
+fn bad_start_up_is_an_error_that_changes_nothing() {
+    let body = || {
+        let (size, align) = (kernel::area_layout().size(), kernel::area_layout().align());
+        // SAFETY: each piece of memory is new, and this thread is the only CPU.
+        unsafe {
+            let add = |first, ids: &[u64], offset, len| {
+                kernel::add_areas(first, ids, memory(offset, len))
+            };
+            assert_eq!(
+                add(0, &[1, 2], 0, size),
+                Err(StartError::TooSmall { needed: 2 * size, given: size })
+            );
+            assert_eq!(add(0, &[1], 8, size), Err(StartError::Misaligned { needed: align }));
+            assert_eq!(
+                add(MAX_CPUS - 1, &[1, 2], 0, 2 * size),
+                Err(StartError::IndexOutOfRange(MAX_CPUS))
+            );
+            assert_eq!(add(0, &[1, 1], 0, 2 * size), Err(StartError::HardwareIdTaken(1)));
+            assert_eq!((cpus().count(), backend()), (0, Backend::BareMetal));
+
+            add(0, &[0x10, u64::MAX], 0, 2 * size).unwrap();
+            assert_eq!(add(1, &[3], 0, size), Err(StartError::IndexTaken(1)));
+            assert_eq!(add(2, &[0x10], 0, size), Err(StartError::HardwareIdTaken(0x10)));
+            let ids: Vec<_> = cpus().map(|cpu| (cpu.index(), kernel::hardware_id(cpu))).collect();
+            assert_eq!(ids, [(0, 0x10), (1, u64::MAX)]);
+
+            assert_eq!(kernel::start_cpu(2), Err(StartError::NoArea(2)));
+            assert_eq!(kernel::start_cpu(MAX_CPUS), Err(StartError::IndexOutOfRange(MAX_CPUS)));
+            assert_eq!(kernel::stop_cpu(), Err(StartError::NotStarted));
+            kernel::start_cpu(0).unwrap();
+            assert_eq!(kernel::start_cpu(1), Err(StartError::AlreadyStarted(0)));
+            let twice = thread::spawn(|| kernel::start_cpu(0)).join().unwrap();
+            assert_eq!(twice, Err(StartError::AlreadyStarted(0)));
+            assert_eq!(PreemptGuard::scope(|_| kernel::stop_cpu()), Err(StartError::GuardHeld));
+            assert_eq!(online_cpus().count(), 1);
+        }
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn use_before_start_up_panics_and_spares_the_template() {
+    #[per_cpu(lazy)]
+    static LAZY: Local<u8> = Local::new(1);
+    let body = || {
+        assert!(!kernel::is_started());
+        boot(2);
+        let uses: &[fn()] = &[
+            || COUNT.this_cpu_inc(),
+            || _ = COUNT.this_cpu_ptr(),
+            || _ = IrqGuard::new(),
+            || _ = kernel::may_preempt(),
+            || _ = LAZY.sum(),
+            kernel::check_switch,
+            kernel::mask_interrupts,
+            #[cfg(not(percpu_preempt = "kernel"))]
+            kernel::request_reschedule,
+            #[cfg(not(percpu_preempt = "kernel"))]
+            || _ = kernel::take_reschedule_request(),
+        ];
+        for early_use in uses {
+            assert!(panic_message(early_use).contains("call `kernel::start_cpu`"));
+        }
+        assert_eq!(COUNT.sum(), 0);
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn pool_that_is_too_small_gives_the_size_that_is_needed() {
+    static POOL: AreaPool<{ 16 << 10 }> = AreaPool::new();
+    let body = || {
+        let size = kernel::area_layout().size();
+        POOL.add_areas(0, &[0]).unwrap();
+        let too_small = StartError::TooSmall { needed: 200 * size, given: 16 << 10 };
+        assert_eq!(POOL.add_areas(1, &Vec::from_iter(1..200)), Err(too_small));
+        POOL.add_areas(1, &[1]).unwrap();
+        (0..2).for_each(|cpu| as_cpu(cpu, || COUNT.this_cpu_add(cpu as u64 + 1)));
+        assert!(COUNT.iter().map(Local::read).eq([1, 2]));
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn only_a_call_to_another_cpu_needs_interrupts_and_a_clock() {
+    static POOL: AreaPool<{ 16 << 10 }> = AreaPool::new();
+    let finished = in_child(&[], || {
+        POOL.add_areas(0, &[0, 1]).unwrap();
+        as_cpu(0, || {
+            on_each_cpu(|_| eprintln!("alone")).unwrap();
+            thread::spawn(|| as_cpu(1, || on_each_cpu(|_| {}))).join()
+        })
+        .unwrap_err();
+    });
+    assert!(
+        finished.stderr.starts_with("alone") && finished.stderr.contains("register_cross_calls")
+    );
+}
+
+#[test]
+fn cpu_that_restarts_around_a_call_owes_nothing() {
+    static STEP: Barrier = Barrier::new(2);
+    let body = || {
+        boot(2);
+        // SAFETY: interrupts are masked, and the CPU does nothing in between.
+        let restart = || unsafe {
+            kernel::start_cpu(1).unwrap();
+            STEP.wait();
+            // The call is posted after the CPU's last look at its mailbox.
+            machine::IN_STOP.set(|| (0..2).for_each(|_| _ = STEP.wait()));
+            kernel::stop_cpu().unwrap();
+            machine::IN_STOP.set(|| {});
+            kernel::start_cpu(1).unwrap();
+            STEP.wait();
+        };
+        thread::spawn(restart);
+        (0..2).for_each(|_| _ = STEP.wait());
+        machine::IN_SEND.set(|| (0..2).for_each(|_| _ = STEP.wait()));
+        assert_eq!(as_cpu(0, || on_each_cpu(|_| COUNT.this_cpu_inc())), Ok(()));
+        assert_eq!(COUNT.sum(), 1);
+    };
+    in_child(&[], body).passed();
+}
+
+static ALLOCATIONS: OnceLock<Counter> = OnceLock::new();
+
+struct Counting;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+// SAFETY: each call is passed on.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.get().filter(|_| kernel::is_started()).inspect(|counter| counter.inc());
+        // SAFETY: the terms are the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
+        // SAFETY: the terms are the same.
+        unsafe { System.dealloc(memory, layout) }
+    }
+}
+
+#[test]
+fn allocator_may_count_in_a_counter_on_a_late_cpu() {
+    let body = || {
+        boot(1);
+        let counter = as_cpu(0, || ALLOCATIONS.get_or_init(|| Counter::new(8)));
+        // SAFETY: the memory is new, and no CPU is running.
+        unsafe { kernel::add_area(1, 1, memory(0, kernel::area_layout().size())) }.unwrap();
+        let allocate = || drop(std::hint::black_box(Box::new(1)));
+        as_cpu(1, allocate);
+        let after_the_first = counter.sum();
+        as_cpu(1, || (0..100).for_each(|_| allocate()));
+        assert!(after_the_first >= 1 && counter.sum() == after_the_first + 100);
+    };
+    in_child(&[], body).passed();
+}

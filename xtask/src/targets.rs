@@ -1,0 +1,27 @@
+//! The targets that are named in more than one place. `machine.rs` has those of the kernels.
+
+pub const HOST: &str = "x86_64-unknown-linux-gnu";
+pub const MUSL: &str = "x86_64-unknown-linux-musl";
+pub const MSVC: &str = "x86_64-pc-windows-msvc";
+pub const WASM: [&str; 2] = ["wasm32-unknown-unknown", "wasm32-wasip1"];
+
+/// Neither has compare-and-swap.
+pub const MICROCONTROLLERS: [&str; 2] = ["thumbv6m-none-eabi", "riscv32imc-unknown-none-elf"];
+
+/// The hosted targets that are not built in the usual checks. Those that are get linted then.
+pub const CHECKED: [&str; 5] = [
+    "riscv64gc-unknown-linux-gnu",
+    MSVC,
+    "aarch64-apple-darwin",
+    "x86_64-unknown-freebsd",
+    "x86_64-unknown-redox",
+];
+
+/// It stands for the processors that the library has no assembly for. It has no 64-bit atomics.
+pub const OTHER_PROCESSOR: &str = "riscv32imac-unknown-none-elf";
+
+/// The oldest compiler that the library supports.
+pub const OLDEST_RUST: &str = "1.87.0";
+
+pub const STATIC: &str = "-C target-feature=+crt-static";
+pub const FALLBACK: &str = r#"--cfg percpu_backend="fallback""#;
