@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::table::{THREADS, Table};
+use super::table::{THREADS, Table};
 
 const COLOURS: [&str; THREADS.len()] = ["#9ecae1", "#4292c6", "#08519c"];
 const LEFT: f64 = 240.0;
@@ -37,7 +37,7 @@ pub fn draw(table: &Table) -> String {
         LEFT,
         18,
         "start",
-        "Time for one increment, as a multiple of a bare rseq add (log scale)",
+        "Time for one increment behind a call, as a multiple of a bare rseq add (log scale)",
     ));
     for (position, (threads, colour)) in THREADS.into_iter().zip(COLOURS).enumerate() {
         let left = LEFT + 100.0 * position as f64;

@@ -1,4 +1,4 @@
-//! The cost of one operation, here and in each peer.
+//! The cost of one operation, here and in each peer, in a tight loop.
 
 use std::cell::Cell;
 use std::hint::black_box;
@@ -7,18 +7,17 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU64, compiler_fence};
 
 use crossbeam_utils::CachePadded;
+use percpu_benches::bare_rseq;
 use percpu_runtime::{
-    Counter, Local, LocalLock, PerCpuBox, PreemptGuard, define_counter, define_per_cpu, field,
+    Counter, Local, PerCpuBox, PreemptGuard, define_counter, define_per_cpu, field,
 };
 use thread_local::ThreadLocal;
 
-use crate::bare_rseq::Block;
-use crate::table::{Case, Table, repeat};
+use super::table::{Case, Table, repeat};
 
 define_per_cpu! {
     static COUNT: Local<u64> = Local::new(0);
     static STATS: [(Local<u64>, Local<u64>); 4] = [const { (Local::new(0), Local::new(0)) }; 4];
-    static FREE_LIST: LocalLock<Vec<u64>> = LocalLock::new(Vec::new());
 }
 
 define_counter!(static BATCHED: Counter = Counter::new(1024));
@@ -40,10 +39,7 @@ fn current_cpu() -> usize {
 }
 
 fn bare() -> Case<'static> {
-    Case::new("bare rseq add", || {
-        let block = Block::of_this_thread();
-        repeat(|| block.add(1));
-    })
+    Case::new("bare rseq add", || repeat(bare_rseq::increment))
 }
 
 fn this_cpu_add() -> Case<'static> {
@@ -104,7 +100,7 @@ pub fn on_rseq() -> Table {
         padded_atomics(),
         shared_atomic(),
     ];
-    Table::measure("Increment", &cases)
+    Table::measure("Increment, in a loop", &cases)
 }
 
 /// The compiler may keep what it loads from a reference argument in registers, as in users' code.
@@ -115,62 +111,6 @@ fn add_to_box(boxed: &PerCpuBox<Local<u64>>) {
 
 pub fn portable() -> Table {
     Table::measure("Portable backend", &[padded_atomics(), this_cpu_add(), guard_inc()])
-}
-
-/// Pops and pushes under one lock.
-pub fn free_lists() -> Table {
-    let mutexes = one_for_each_cpu::<parking_lot::Mutex<Vec<u64>>>();
-    let cycle = |list: &mut Vec<u64>| {
-        let block = list.pop().unwrap_or(0);
-        compiler_fence(SeqCst);
-        list.push(block);
-    };
-    let cases = [
-        Case::new("`LocalLock`", || {
-            repeat(|| cycle(&mut FREE_LIST.local(&PreemptGuard::new()).lock()));
-        }),
-        Case::new("per-CPU `parking_lot` mutexes", || {
-            repeat(|| cycle(&mut mutexes[current_cpu()].lock()));
-        }),
-        Case::new("a thread's own list, with no lock", || {
-            let mut list = Vec::new();
-            let list = black_box(&mut list);
-            repeat(|| cycle(list));
-        }),
-        Case::new("`LocalLock`, taken for each", || {
-            repeat(|| {
-                let block = FREE_LIST.local(&PreemptGuard::new()).lock().pop();
-                FREE_LIST.local(&PreemptGuard::new()).lock().push(block.unwrap_or(0));
-            });
-        }),
-        Case::new("mutexes, taken for each", || {
-            repeat(|| {
-                let block = mutexes[current_cpu()].lock().pop();
-                mutexes[current_cpu()].lock().push(block.unwrap_or(0));
-            });
-        }),
-    ];
-    Table::measure("Pop and push", &cases)
-}
-
-pub fn in_shared_object() -> Table {
-    let this = std::env::current_exe().expect("the benchmark can find itself");
-    // SAFETY: cargo builds this package's own library beside the benchmark.
-    let library = unsafe { libloading::Library::new(this.with_file_name("libpercpu_benches.so")) };
-    let library = library.expect("the shared object loads");
-    // SAFETY: each of its functions has this signature.
-    let loaded = |name: &str| *unsafe { library.get::<extern "C" fn()>(name) }.unwrap();
-    let call = |name, function: extern "C" fn()| Case::new(name, move || repeat(|| function()));
-    let cases = [
-        bare(),
-        call("`this_cpu_add`, executable", percpu_benches::called_this_cpu_add),
-        call("`this_cpu_add`, shared object", loaded("called_this_cpu_add")),
-        call("guard, `inc`, drop, executable", percpu_benches::called_guard_inc),
-        call("guard, `inc`, drop, shared object", loaded("called_guard_inc")),
-        call("`thread_local!`, executable", percpu_benches::called_thread_local),
-        call("`thread_local!`, shared object", loaded("called_thread_local")),
-    ];
-    Table::measure("Increment, with a call for each", &cases)
 }
 
 pub fn beside_a_reader() -> Table {

@@ -3,22 +3,21 @@
 //! `cargo bench -- WORD` runs the sections whose name contains `WORD`. `--chart FILE` also draws
 //! the first table.
 
-cfg_select! {
-    all(target_os = "linux", target_arch = "x86_64", target_env = "gnu") => {
-        mod bare_rseq;
-        mod chart;
-        mod increments;
-        mod scaling;
-        mod sections;
-        mod table;
+#[cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
+#[path = "."]
+mod linux {
+    mod allocators;
+    mod call_sites;
+    mod chart;
+    mod increments;
+    mod scaling;
+    pub mod sections;
+    mod table;
+}
 
-        fn main() {
-            sections::run();
-        }
-    }
-    _ => {
-        fn main() {
-            println!("The baseline of this benchmark is written for x86_64 Linux with glibc.");
-        }
-    }
+fn main() {
+    #[cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
+    linux::sections::run();
+    #[cfg(not(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu")))]
+    println!("The baseline of this benchmark is written for x86_64 Linux with glibc.");
 }

@@ -4,21 +4,13 @@ use std::hint::black_box;
 use std::sync::Barrier;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
-use std::time::Instant;
 
+use percpu_benches::figures::{median, nanoseconds_each};
 use percpu_runtime::{Local, PerCpuBox, cpus, kernel, per_cpu, variables};
 use thread_local::ThreadLocal;
 
-use crate::table::median;
-
 #[per_cpu]
 static EVENTS: Local<u64> = Local::new(0);
-
-fn nanoseconds_each(count: usize, work: impl FnOnce()) -> f64 {
-    let start = Instant::now();
-    work();
-    start.elapsed().as_secs_f64() * 1e9 / count as f64
-}
 
 pub fn sums() {
     println!(
@@ -68,6 +60,5 @@ pub fn boxes() {
 pub fn memory() {
     let declared: usize = variables().map(|variable| variable.size()).sum();
     let area = kernel::area_layout().size();
-    println!("\nAn area is {area} bytes, for {declared} bytes of variables:\n");
-    println!("{}", percpu_runtime::layout_table());
+    println!("\nAn area is {area} bytes, for {declared} bytes of variables.");
 }

@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use percpu_benches::figures::median;
+
 pub const THREADS: [usize; 3] = [1, 2, 16];
 const ROUNDS: usize = 9;
 /// Long enough for each of 16 threads to be preempted several times.
@@ -37,7 +39,7 @@ impl<'a> Case<'a> {
     }
 
     /// Nanoseconds of one CPU for each operation: the time, times the CPUs in use, over the count.
-    fn time(&self, threads: usize) -> f64 {
+    pub fn time_for(&self, threads: usize, rounds: u32) -> f64 {
         let (start, stop) = (Barrier::new(threads + 1), AtomicBool::new(false));
         let until_stopped = |work: &dyn Fn()| {
             let mut batches = 0;
@@ -57,7 +59,7 @@ impl<'a> Case<'a> {
             };
             let workers: Vec<_> = (0..threads).map(|_| scope.spawn(worker)).collect();
             start.wait();
-            thread::sleep(ROUND);
+            thread::sleep(ROUND * rounds);
             stop.store(true, Relaxed);
             let end = Instant::now();
             let results: Vec<(Instant, u64)> =
@@ -88,7 +90,7 @@ impl Table {
     pub fn measure(title: &'static str, cases: &[Case<'_>]) -> Self {
         let mut rows: Vec<_> = cases.iter().map(|case| (case.name, Vec::new())).collect();
         for threads in THREADS {
-            let round = |_| cases.iter().map(|case| case.time(threads)).collect();
+            let round = |_| cases.iter().map(|case| case.time_for(threads, 1)).collect();
             let rounds: Vec<Vec<f64>> = (0..ROUNDS).map(round).collect();
             for (case, (_, figures)) in rows.iter_mut().enumerate() {
                 figures.push(Figure {
@@ -114,10 +116,4 @@ impl Table {
             println!();
         }
     }
-}
-
-pub fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<_> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }

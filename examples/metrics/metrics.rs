@@ -2,6 +2,7 @@
 //!
 //! It sends itself some requests, checks the result and ends. With `--serve` it keeps running.
 
+use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 use std::{env, fmt, io};
@@ -47,10 +48,13 @@ impl Collector for TrafficCollector {
         ];
         for (name, help, counter) in counters {
             let mut family = encoder.encode_descriptor(name, help, None, MetricType::Counter)?;
+            // A spare's counts go to the CPU that it stands in for.
+            let mut by_cpu = BTreeMap::new();
             for cpu in cpus() {
-                let labels = [("cpu", cpu.index())];
-                ConstCounter::new(counter.remote(cpu).read())
-                    .encode(family.encode_family(&labels)?)?;
+                *by_cpu.entry(cpu.home().index()).or_insert(0) += counter.remote(cpu).read();
+            }
+            for (cpu, count) in by_cpu {
+                ConstCounter::new(count).encode(family.encode_family(&[("cpu", cpu)])?)?;
             }
         }
         Ok(())
@@ -101,6 +105,8 @@ async fn check(address: SocketAddr) -> io::Result<()> {
         samples.filter_map(|sample| sample.rsplit(' ').next()?.parse::<u64>().ok()).sum()
     };
     assert_eq!([total("echo_requests_total"), total("echo_bytes_total")], [400, 2000]);
+    let series = page.lines().filter(|line| line.starts_with("echo_bytes_total")).count();
+    assert_eq!(series, percpu_runtime::online_cpus().count());
     Ok(())
 }
 

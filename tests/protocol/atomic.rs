@@ -25,3 +25,9 @@ impl std::ops::Deref for AtomicUsize {
         &self.0
     }
 }
+
+/// loom fails the test if another thread's write could race with it.
+pub unsafe fn load_own(word: &AtomicUsize) -> usize {
+    // SAFETY: loom checks it.
+    unsafe { word.unsync_load() }
+}

@@ -159,16 +159,16 @@ fn take_guard() -> Area {
 fn guard() -> usize {
     let area = take_guard();
     area.count();
-    protocol::release(area);
+    protocol::release(area, area.claim());
     1
 }
 
 fn nested_guards() -> usize {
     let (outer, inner) = (take_guard(), take_guard());
     assert!(outer == inner);
-    protocol::release(outer);
+    protocol::release(outer, outer.claim());
     inner.count();
-    protocol::release(inner);
+    protocol::release(inner, inner.claim());
     1
 }
 
@@ -189,7 +189,7 @@ fn visit() -> usize {
     };
     if is_claimed {
         visit.area().count();
-        protocol::release(visit.area());
+        protocol::release(visit.area(), visit.area().claim());
     }
     usize::from(is_claimed)
 }

@@ -92,8 +92,8 @@ unsafe impl<W: Scalar, S: Storage + ?Sized> Copies<W> for PerCpu<Local<W>, S> {
 
     #[cfg(bare_metal)]
     #[inline(always)]
-    fn existing_word(&self, area: Area) -> Option<&Atomic<W>> {
-        self.try_remote(crate::cpu::id::CpuId(area)).map(|local| &local.word)
+    fn existing_word(&self, area: Area) -> Option<*const Atomic<W>> {
+        storage::find(&self.storage, area).map(|local| local.cast_const().cast())
     }
 
     #[inline(always)]

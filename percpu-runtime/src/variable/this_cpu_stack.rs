@@ -9,6 +9,8 @@ use crate::arch::{rseq, rseq_abi::Context};
 use crate::backend::{self, Job};
 use crate::local::stack::{LocalStack, Slots, StackItem};
 use crate::memory::Area;
+#[cfg(has_rseq)]
+use crate::word::op::Route;
 
 /// Operations that find this CPU's stack and change it in one step, with no guard.
 ///
@@ -65,9 +67,20 @@ impl<T: StackItem, const N: usize, S: Storage + ?Sized> Job for Push<&PerCpu<Loc
 
     #[cfg(has_rseq)]
     #[inline(always)]
-    unsafe fn in_sequence(self, context: Context, word: *mut ()) -> Option<Self::Output> {
+    fn route(self) -> Option<Route> {
+        route(&self.0.storage)
+    }
+
+    #[cfg(has_rseq)]
+    #[inline(always)]
+    unsafe fn in_sequence(
+        self,
+        context: Context,
+        route: Route,
+        word: *mut (),
+    ) -> Option<Self::Output> {
         // SAFETY: the caller answers for the context, and the route leads to `N` slots.
-        unsafe { rseq::push::<N>(context, route(&self.0.storage)?, word) }.map(Ok)
+        unsafe { rseq::push::<N>(context, route, word) }.map(Ok)
     }
 
     #[cfg(has_rseq)]
@@ -92,12 +105,16 @@ impl<T: StackItem, const N: usize, S: Storage + ?Sized> Job for Pop<&PerCpu<Loca
 
     #[cfg(has_rseq)]
     #[inline(always)]
-    unsafe fn in_sequence(self, context: Context, (): ()) -> Option<Option<T>> {
+    fn route(self) -> Option<Route> {
+        route(&self.0.storage)
+    }
+
+    #[cfg(has_rseq)]
+    #[inline(always)]
+    unsafe fn in_sequence(self, context: Context, route: Route, (): ()) -> Option<Option<T>> {
         // SAFETY: the caller answers for the context. The route leads to slots, and each word in
         // them was pushed as a `T`.
-        unsafe {
-            rseq::pop(context, route(&self.0.storage)?).map(|word| Some(T::__from_word(word)))
-        }
+        unsafe { rseq::pop(context, route).map(|word| Some(T::__from_word(word))) }
     }
 
     #[cfg(has_rseq)]

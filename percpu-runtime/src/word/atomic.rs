@@ -7,3 +7,15 @@ pub(crate) use super::locked::{
     AtomicBool, AtomicI8, AtomicI16, AtomicI32, AtomicIsize, AtomicPtr, AtomicU8, AtomicU16,
     AtomicU32, AtomicUsize,
 };
+
+/// A plain load, which the compiler can fold into the instruction that uses it.
+///
+/// # Safety
+///
+/// No other thread writes `word` meanwhile, and a handler puts back what it found.
+#[cfg(not(bare_metal))]
+#[inline(always)]
+pub(crate) unsafe fn load_own(word: &AtomicUsize) -> usize {
+    // SAFETY: the caller says so.
+    unsafe { *word.as_ptr() }
+}

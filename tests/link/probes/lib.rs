@@ -2,14 +2,21 @@
 
 #![no_std]
 
-use percpu_runtime::{Local, LocalRef, PreemptGuard, define_per_cpu, field};
+use percpu_runtime::{
+    Counter, IrqGuard, Local, LocalRef, LocalStack, PreemptGuard, define_counter, define_per_cpu,
+    field,
+};
 
 define_per_cpu! {
     static N: Local<u64> = Local::new(0);
     // With `N`, the compiler could merge two probes.
     static GUARDED: Local<u64> = Local::new(0);
-    static NEAR_AND_FAR: [(Local<u8>, Local<u64>); 10_000] = [const { (Local::new(0), Local::new(0)) }; _];
+    static NEAR_AND_FAR: [(Local<u8>, Local<u64>); 10_000] = [const { (Local::new(0), Local::new(0)) }; 10_000];
+    static CURRENT: Local<*mut u8> = Local::new(core::ptr::null_mut());
+    static STACK: LocalStack<usize, 32> = LocalStack::new();
+    static ASSUMED: Local<u64> = Local::new(0);
 }
+define_counter!(static BATCHED: Counter = Counter::new(32));
 
 type Handle<'g> = LocalRef<'g, Local<u64>>;
 
@@ -28,7 +35,11 @@ probes! {
     fn this_cpu_inc() { N.this_cpu_inc() }
     fn this_cpu_read() -> u64 { N.this_cpu_read() }
     fn this_cpu_write(value: u64) { N.this_cpu_write(value) }
-    fn this_cpu_add_field(value: u64) { field!(NEAR_AND_FAR[9000].1).this_cpu_add(value) }
+    fn this_cpu_inc_field() { field!(NEAR_AND_FAR[9000].1).this_cpu_inc() }
+    fn this_cpu_read_pointer() -> *mut u8 { CURRENT.this_cpu_read() }
+    fn counter_inc() { BATCHED.inc() }
+    fn stack_push(item: usize) -> bool { STACK.this_cpu_push(item).is_ok() }
+    fn stack_pop() -> Option<usize> { STACK.this_cpu_pop() }
     fn other_add_return(value: u64) -> u64 { N.this_cpu_add_return(value) }
     fn other_xchg(value: u64) -> u64 { N.this_cpu_xchg(value) }
     fn other_cmpxchg(old: u64, new: u64) -> u64 { N.this_cpu_cmpxchg(old, new) }
@@ -44,4 +55,10 @@ probes! {
     fn guard_take() -> PreemptGuard { PreemptGuard::new() }
     fn guard_drop(guard: PreemptGuard) { drop(guard) }
     fn guard_inc() { GUARDED.local(&PreemptGuard::new()).inc() }
+    fn assumed_inc() { ASSUMED.local(&*unsafe { IrqGuard::assume() }).inc() }
+}
+
+#[cfg(not(target_os = "none"))]
+probes! {
+    fn box_inc(boxed: &percpu_runtime::PerCpuBox<Local<u64>>) { boxed.this_cpu_inc() }
 }

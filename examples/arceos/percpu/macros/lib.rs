@@ -19,7 +19,8 @@ pub fn def_percpu(_: TokenStream, item: TokenStream) -> TokenStream {
     // Entry code takes the symbol of an unmangled variable for its offset. ArceOS links `.percpu`
     // at 0, so a placeholder there has such a symbol, and the variable asks for the same offset.
     let is_unmangled = |attr: &mut syn::Attribute| {
-        ["no_mangle", "unsafe(no_mangle)"].contains(&&*attr.meta.to_token_stream().to_string())
+        let text = attr.meta.to_token_stream().to_string().replace(' ', "");
+        text == "no_mangle" || text == "unsafe(no_mangle)"
     };
     let symbol = format!("__PERCPU_{ident}");
     let (placeholder, offset) = match attrs.extract_if(.., is_unmangled).count() {
@@ -28,8 +29,8 @@ pub fn def_percpu(_: TokenStream, item: TokenStream) -> TokenStream {
             quote! {
                 #[unsafe(export_name = #symbol)]
                 #[unsafe(link_section = ".percpu")]
-                static mut __PLACEHOLDER: ::core::mem::MaybeUninit<#ty> =
-                    ::core::mem::MaybeUninit::zeroed();
+                static __PLACEHOLDER: ::percpu::Placeholder<{ ::core::mem::size_of::<#ty>() }> =
+                    ::percpu::Placeholder::NEW;
             },
             quote!(offset = &raw const __PLACEHOLDER),
         ),

@@ -14,7 +14,7 @@ pub use percpu_runtime as runtime;
 use percpu_runtime::kernel::{self, AreaPool, Kernel, Preemption};
 use percpu_runtime::{CpuId, register_kernel};
 pub use percpu_stand_in_macros::def_percpu;
-pub use variable::Variable;
+pub use variable::{Placeholder, Variable};
 
 const POOL_BYTES: usize = match option_env!("PERCPU_POOL_BYTES") {
     None => 256 << 10,

@@ -5,6 +5,18 @@ use core::marker::PhantomData;
 use kernel_guard::NoPreempt;
 use percpu_runtime::{CpuId, Local, PerCpu, Scalar};
 
+/// Room in ArceOS's `.percpu` section, of which only the address is used.
+///
+/// It is read-only. The linker puts a section that its script does not name after the last one of
+/// the same kind, so the library's writable ones would otherwise follow it to address 0.
+#[doc(hidden)]
+#[repr(align(64))]
+pub struct Placeholder<const BYTES: usize>([u8; BYTES]);
+
+impl<const BYTES: usize> Placeholder<BYTES> {
+    pub const NEW: Self = Self([0; BYTES]);
+}
+
 /// A per-CPU `T`, which is stored as an `S`.
 pub struct Variable<T, S>(*const PerCpu<S>, PhantomData<T>);
 
@@ -100,10 +112,10 @@ impl<W: Scalar + 'static> Variable<W, Local<W>> {
     /// The task cannot be preempted. On x86_64 ArceOS counts on one instruction instead.
     #[inline]
     pub unsafe fn read_current_raw(&self) -> W {
-        // SAFETY: the caller says so.
         if cfg!(target_arch = "x86_64") {
             self.read_current()
         } else {
+            // SAFETY: the caller says so.
             unsafe { *self.current_ptr() }
         }
     }

@@ -213,7 +213,7 @@ pub(crate) unsafe fn pop(context: Context, route: Route) -> Option<*mut ()> {
 }
 
 #[inline(always)]
-pub(crate) fn published(owner: usize) -> Option<Context> {
+pub(crate) fn published(mut owner: usize) -> Option<Context> {
     let (block, thread): (isize, isize);
     // SAFETY: two aligned loads from a static. If the first finds its half set, so does the second.
     unsafe {
@@ -221,8 +221,9 @@ pub(crate) fn published(owner: usize) -> Option<Context> {
             "movsxd {thread}, dword ptr [{owner} + {at} + 4]",
             "movsxd {block}, dword ptr [{owner} + {at}]",
             thread = out(reg) thread,
-            block = lateout(reg) block,
-            owner = in(reg) owner,
+            block = out(reg) block,
+            // As an output, it is kept in its register and not loaded again for the sequence.
+            owner = inout(reg) owner,
             at = const PUBLISHED,
             options(nostack, nomem, pure),
         );

@@ -6,7 +6,7 @@ use crate::arch::{self, cpu};
 use crate::backend::copies::Copies;
 use crate::backend::job::Job;
 use crate::word::op::{Operands, Operation};
-use crate::word::types::Scalar;
+use crate::word::types::{Atomic, Scalar};
 
 #[inline(always)]
 pub(crate) fn run<J: Job>(job: J, input: J::Input) -> J::Output {
@@ -25,8 +25,8 @@ pub(crate) fn this_cpu<O: Operation, W: Scalar>(
     state::debug_assert_started();
     // SAFETY: this CPU has been started, and the route leads to a `Local<W>`.
     let in_one_step = |route| unsafe { cpu::apply::<O, W>(route, operands) };
-    // SAFETY: each call comes where the task cannot leave the CPU that owns the word.
-    let as_owner = |word| unsafe { arch::local::apply::<O, W>(word, operands) };
+    // SAFETY: the word lives as long as `copies`, and the task cannot leave the CPU that owns it.
+    let as_owner = |word: *const Atomic<W>| unsafe { arch::local::apply::<O, W>(&*word, operands) };
     let masked = || {
         (cpu::PINS_CHEAPLY || cfg!(kernel_preempt))
             .then(|| cpu::pinned(|| copies.existing_word(state::current_area()).map(as_owner)))?

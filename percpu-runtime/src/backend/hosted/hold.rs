@@ -2,7 +2,7 @@
 
 use core::marker::PhantomData;
 
-use super::protocol::{self, Site};
+use super::protocol::{self, Claim, Site};
 use super::thread::{self, Thread};
 use super::{areas, rseq, startup};
 use crate::memory::Area;
@@ -12,6 +12,8 @@ use crate::word::atomic::Ordering::Relaxed;
 /// One of the guards that an area's claim counts.
 pub(crate) struct Hold {
     area: Area,
+    /// It follows from the area. With it here, a call site keeps no register across a miss.
+    claim: &'static Claim,
     _same_thread: PhantomData<*mut ()>,
 }
 
@@ -38,8 +40,8 @@ impl Hold {
 
     #[inline(always)]
     fn in_sequence() -> Option<Self> {
-        // SAFETY: a claim counts one guard.
-        rseq::claim(rseq::published()?).map(|area| unsafe { Self::adopt(area) })
+        let (area, claim) = rseq::claim(rseq::published()?)?;
+        Some(Self { area, claim, _same_thread: PhantomData })
     }
 
     #[cfg_attr(has_rseq, cold)]
@@ -79,7 +81,7 @@ impl Hold {
     /// This thread holds `area`. The result takes over one of the guards that the claim counts.
     #[inline]
     pub(super) unsafe fn adopt(area: Area) -> Self {
-        Self { area, _same_thread: PhantomData }
+        Self { area, claim: area.claim(), _same_thread: PhantomData }
     }
 
     #[inline]
@@ -91,7 +93,7 @@ impl Hold {
 impl Drop for Hold {
     #[inline(always)]
     fn drop(&mut self) {
-        protocol::release(self.area);
+        protocol::release(self.area, self.claim);
     }
 }
 
@@ -99,7 +101,7 @@ impl Drop for Hold {
 #[inline(always)]
 fn claim_last_area(thread: &Thread) -> Option<Area> {
     if let Some(context) = rseq::context_of(thread) {
-        return rseq::claim(context);
+        return rseq::claim(context).map(|(area, _)| area);
     }
     let area = thread.area()?;
     area.claim().try_atomically(Area::likely_cpu(), thread.token()).then_some(())?;

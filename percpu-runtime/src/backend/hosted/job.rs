@@ -10,6 +10,8 @@ use crate::arch::rseq_abi::Context;
 use crate::backend::copies::Copies;
 use crate::backend::job::Job;
 use crate::memory::Area;
+#[cfg(has_rseq)]
+use crate::word::op::Route;
 use crate::word::op::{Operands, Operation};
 use crate::word::types::Scalar;
 
@@ -17,18 +19,39 @@ use crate::word::types::Scalar;
 #[inline(always)]
 pub(crate) fn run<J: Job>(job: J, input: J::Input) -> J::Output {
     #[cfg(has_rseq)]
-    if let Some(context) = super::rseq::published() {
+    if let Some(route) = job.route() {
         // SAFETY: the published context is right for each thread.
-        if let Some(output) = unsafe { job.in_sequence(context, input) } {
+        let in_sequence = |context| unsafe { job.in_sequence(context, route, input) };
+        if let Some(output) = super::rseq::published().and_then(in_sequence) {
             return output;
         }
+        return after_miss(input, job);
     }
-    after_miss(job, input)
+    sequence_or_guard(input, job)
 }
 
-#[cfg_attr(has_rseq, cold)]
+/// The input is first, where a caller that was given it has it already.
+///
+/// This is also the usual way inside a guard and in a shared object, so it starts with those.
+#[cfg(has_rseq)]
+#[cold]
 #[inline(never)]
-fn after_miss<J: Job>(job: J, input: J::Input) -> J::Output {
+fn after_miss<J: Job>(input: J::Input, job: J) -> J::Output {
+    let done = thread::with(|thread| {
+        let route = job.route()?;
+        match thread.held_area() {
+            // SAFETY: the thread holds the area. A static has no initialiser that could end that.
+            Some(area) => matches!(route, Route::Template { .. })
+                .then(|| unsafe { job.as_owner(area, input) }),
+            // SAFETY: the context is this thread's.
+            None => unsafe { job.in_sequence(super::rseq::context_of(thread)?, route, input) },
+        }
+    });
+    done.unwrap_or_else(|| sequence_or_guard(input, job))
+}
+
+#[inline(never)]
+fn sequence_or_guard<J: Job>(input: J::Input, job: J) -> J::Output {
     thread::with(|thread| {
         #[cfg(has_rseq)]
         if let Some(output) = retry(thread, job, input) {
@@ -48,11 +71,12 @@ fn after_miss<J: Job>(job: J, input: J::Input) -> J::Output {
 fn retry<J: Job>(thread: &thread::Thread, job: J, input: J::Input) -> Option<J::Output> {
     use super::protocol::{self, MAX_RESTARTS};
 
+    let route = job.route()?;
     super::startup::set_up(thread);
     let context = super::rseq::context_of(thread).filter(|_| thread.held_area().is_none())?;
     for _ in 0..MAX_RESTARTS {
         // SAFETY: the context is this thread's.
-        if let Some(output) = unsafe { job.in_sequence(context, input) } {
+        if let Some(output) = unsafe { job.in_sequence(context, route, input) } {
             return Some(output);
         }
         let area = protocol::open_to_sequences()?;
@@ -71,11 +95,6 @@ pub(crate) fn this_cpu<O: Operation, W: Scalar>(
     copies: &(impl Copies<W> + ?Sized),
     operands: Operands<W>,
 ) -> W {
-    if copies.route().is_none() {
-        let hold = Hold::new();
-        // SAFETY: the hold makes the thread the only writer.
-        return unsafe { arch::local::apply::<O, W>(copies.word(hold.area()), operands) };
-    }
     run(Apply::<O, W, _>(copies, PhantomData), operands)
 }
 
@@ -95,9 +114,20 @@ impl<O: Operation, W: Scalar, C: Copies<W> + ?Sized> Job for Apply<'_, O, W, C> 
 
     #[cfg(has_rseq)]
     #[inline(always)]
-    unsafe fn in_sequence(self, context: Context, operands: Operands<W>) -> Option<W> {
+    fn route(self) -> Option<Route> {
+        self.0.route()
+    }
+
+    #[cfg(has_rseq)]
+    #[inline(always)]
+    unsafe fn in_sequence(
+        self,
+        context: Context,
+        route: Route,
+        operands: Operands<W>,
+    ) -> Option<W> {
         // SAFETY: the caller answers for the context, and the route leads to a `Local<W>`.
-        unsafe { arch::rseq::apply::<O, W>(context, self.0.route()?, operands) }
+        unsafe { arch::rseq::apply::<O, W>(context, route, operands) }
     }
 
     #[inline(always)]

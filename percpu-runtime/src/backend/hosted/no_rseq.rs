@@ -2,6 +2,7 @@
 
 use core::convert::Infallible as Context;
 
+use super::protocol::Claim;
 use super::thread::Thread;
 use crate::backend::cause::{PortableCause, Reason};
 use crate::memory::Area;
@@ -28,7 +29,7 @@ pub(super) fn context_of(_: &Thread) -> Option<Context> {
 }
 
 #[inline(always)]
-pub(super) fn claim(context: Context) -> Option<Area> {
+pub(super) fn claim(context: Context) -> Option<(Area, &'static Claim)> {
     match context {}
 }
 

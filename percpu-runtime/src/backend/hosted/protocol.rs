@@ -9,8 +9,8 @@
 //!
 //! This file names nothing else in the crate, so that loom can check it as it stands.
 
-use super::atomic::AtomicUsize;
 use super::atomic::Ordering::{Acquire, Relaxed, Release};
+use super::atomic::{AtomicUsize, load_own};
 
 /// Free, but no sequence matches it. Its next user goes the slow way, and chooses an area afresh.
 pub(super) const PARKED: usize = -5isize as usize;
@@ -203,12 +203,12 @@ pub(super) fn open_to_sequences<S: Site>() -> Option<S> {
     Some(area)
 }
 
-/// Takes a guard from the caller's claim. The last one ends it.
+/// Takes a guard from the caller's `claim`, which is that of `area`. The last one ends it.
 #[inline(always)]
-pub(super) fn release<S: Site>(area: S) {
-    let claim = area.claim();
+pub(super) fn release<S: Site>(area: S, claim: &Claim) {
     // One test covers both rare cases, as each is negative.
-    let vacancy = claim.vacancy.load(Relaxed) | claim.nested.load(Relaxed);
+    // SAFETY: only the holder writes `nested`.
+    let vacancy = claim.vacancy.load(Relaxed) | unsafe { load_own(&claim.nested) };
     if vacancy.cast_signed() < 0 {
         release_nested_or_parked(area);
     } else {

@@ -37,7 +37,7 @@ impl Site for Area {
         thread::with(|thread| {
             // SAFETY: a thread that claims is set up, and the protocol has found the area free.
             unsafe { thread.point_at(self) };
-            rseq::claim(rseq::context_of(thread)?)
+            rseq::claim(rseq::context_of(thread)?).map(|(area, _)| area)
         })
     }
 

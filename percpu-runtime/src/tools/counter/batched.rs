@@ -109,8 +109,15 @@ impl Counter {
         match &self.shares {
             Shares::Static(shares) => share::add(shares, &self.pool, amount),
             #[cfg(has_heap)]
-            Shares::Boxed(shares) => share::add(shares, &self.pool, amount),
+            Shares::Boxed(shares) => self.add_to_box(amount, shares),
         }
+    }
+
+    /// It is apart, so that each call site has one sequence and not two.
+    #[cfg(has_heap)]
+    #[inline(never)]
+    fn add_to_box(&self, amount: i64, shares: &PerCpuBox<Share>) {
+        share::add(shares, &self.pool, amount);
     }
 
     /// Subtracts `amount`.

@@ -17,6 +17,8 @@ use crate::variable::storage::{Storage, try_locate};
 use crate::variable::storage::{find, route};
 use crate::word::atomic::AtomicI64;
 use crate::word::atomic::Ordering::Relaxed;
+#[cfg(has_rseq)]
+use crate::word::op::Route;
 
 /// The layout is the one that the sequences `add_within` and `move_floor` expect.
 #[derive(Debug)]
@@ -98,9 +100,15 @@ impl<S: Storage> Job for Add<(&PerCpu<Share, S>, &Pool)> {
 
     #[cfg(has_rseq)]
     #[inline(always)]
-    unsafe fn in_sequence(self, context: Context, amount: i64) -> Option<()> {
+    fn route(self) -> Option<Route> {
+        route(&self.0.0.storage)
+    }
+
+    #[cfg(has_rseq)]
+    #[inline(always)]
+    unsafe fn in_sequence(self, context: Context, route: Route, amount: i64) -> Option<()> {
         // SAFETY: the caller answers for the context, and the route leads to a share.
-        unsafe { rseq::add_within(context, route(&self.0.0.storage)?, amount) }
+        unsafe { rseq::add_within(context, route, amount) }
     }
 
     /// The amount stays out of the share, as the thread may move before it has moved the window.
@@ -146,10 +154,15 @@ impl<S: Storage> Job for Publish<(&PerCpu<Share, S>, &Pool)> {
     type Output = ();
 
     #[inline(always)]
-    unsafe fn in_sequence(self, context: Context, depth: i64) -> Option<()> {
-        let (shares, pool) = self.0;
+    fn route(self) -> Option<Route> {
+        route(&self.0.0.storage)
+    }
+
+    #[inline(always)]
+    unsafe fn in_sequence(self, context: Context, route: Route, depth: i64) -> Option<()> {
+        let (_, pool) = self.0;
         // SAFETY: the caller answers for the context, and the route leads to a share.
-        let moved = unsafe { rseq::move_floor(context, route(&shares.storage)?, depth) }?;
+        let moved = unsafe { rseq::move_floor(context, route, depth) }?;
         pool.published.fetch_add(moved, Relaxed);
         Some(())
     }

@@ -5,6 +5,7 @@ use crate::arch;
 use crate::arch::rseq_abi::Context;
 use crate::backend::cause::{PortableCause, Reason};
 use crate::backend::hosted::claim::owner_address;
+use crate::backend::hosted::protocol::Claim;
 use crate::backend::hosted::thread::Thread;
 use crate::memory::Area;
 use crate::word::atomic::Ordering::Relaxed;
@@ -59,7 +60,11 @@ pub(in crate::backend::hosted) fn cpu(thread: &Thread) -> Option<usize> {
 
 /// Claims the area that the thread points at, if that is free and is this CPU's.
 #[inline(always)]
-pub(in crate::backend::hosted) fn claim(context: Context) -> Option<Area> {
-    // SAFETY: each context comes from this module. The sequence gives the thread's base.
-    unsafe { arch::rseq::claim(context).map(|base| Area::from_base(base)) }
+pub(in crate::backend::hosted) fn claim(context: Context) -> Option<(Area, &'static Claim)> {
+    // SAFETY: each context comes from this module. The sequence gives the thread's base, and the
+    // owner word is the start of a claim.
+    unsafe {
+        let base = arch::rseq::claim(context)?;
+        Some((Area::from_base(base), &*base.wrapping_add(context.owner).cast()))
+    }
 }
