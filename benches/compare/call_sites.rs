@@ -6,7 +6,7 @@ use percpu_benches::*;
 
 use super::table::{Case, Table, repeat};
 
-type Increment = extern "C" fn(&Boxed);
+type Increment = fn(&Boxed);
 
 /// Each case makes the same indirect call, from the same loop.
 fn calling<'a>(name: &'static str, function: Increment, boxed: &'a Boxed) -> Case<'a> {
@@ -21,7 +21,8 @@ pub fn increments() -> Table {
     // SAFETY: cargo builds this package's own library beside the benchmark.
     let library = unsafe { libloading::Library::new(this.with_file_name("libpercpu_benches.so")) };
     let library = library.expect("the shared object loads");
-    // SAFETY: those that are named here have this signature, and do not use their argument.
+    // SAFETY: those that are named here have this signature, come from the same compiler, and do
+    // not use their argument.
     let loaded = |name: &str| *unsafe { library.get::<Increment>(name) }.unwrap();
     let boxed = Boxed::default();
     let cases = [
@@ -42,7 +43,7 @@ pub fn increments() -> Table {
 }
 
 pub fn stacks() -> Table {
-    type Pair = (extern "C" fn(usize), extern "C" fn() -> usize);
+    type Pair = (fn(usize), fn() -> usize);
     let cases: [(_, Pair); 3] = [
         ("bare rseq", (called_bare_push, called_bare_pop)),
         ("`LocalStack`", (called_push, called_pop)),

@@ -29,7 +29,7 @@ macro_rules! call_sites {
     ($(fn $name:ident($($argument:ident: $ty:ty)?) $(-> $result:ty)? $body:block)*) => {$(
         #[inline(never)]
         #[unsafe(no_mangle)]
-        pub extern "C" fn $name($($argument: $ty)?) $(-> $result)? $body
+        pub fn $name($($argument: $ty)?) $(-> $result)? $body
     )*};
 }
 

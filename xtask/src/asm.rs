@@ -13,20 +13,21 @@ use crate::run::{Run, command, work_folder};
 use crate::{link, setup, toolchain};
 
 /// The start of some probes' names, and the most instructions that each may have: on x86_64,
-/// aarch64 and riscv64 Linux, then in a kernel on those and on loongarch64. 0 is no such probe.
-const LIMITS: [(&str, [usize; 7]); 12] = [
-    ("this_cpu_inc", [999; 7]),
-    ("this_cpu_add", [999; 7]),
-    ("this_cpu_read", [999; 7]),
-    ("this_cpu_write", [999; 7]),
-    ("box_inc", [99, 99, 99, 0, 0, 0, 0]),
-    ("counter_inc", [999; 7]),
-    ("stack_push", [999; 7]),
-    ("stack_pop", [999; 7]),
-    ("guard_inc", [999; 7]),
-    ("assumed_inc", [999; 7]),
-    ("handle_", [999; 7]),
-    ("other_", [999; 7]),
+/// aarch64 and riscv64 Linux, then in a kernel on those. 0 is no such probe.
+const LIMITS: [(&str, [usize; 6]); 12] = [
+    ("this_cpu_inc", [14, 26, 29, 3, 13, 8]),
+    ("this_cpu_add", [13, 23, 25, 2, 11, 7]),
+    ("this_cpu_read", [15, 24, 26, 2, 7, 7]),
+    ("this_cpu_write", [13, 22, 24, 2, 7, 7]),
+    ("box_inc", [19, 29, 34, 0, 0, 0]),
+    ("counter_inc", [21, 32, 34, 15, 34, 31]),
+    // In a kernel these have loops for nested handlers, which a usual call does not enter.
+    ("stack_push", [21, 29, 31, 102, 131, 96]),
+    ("stack_pop", [21, 29, 32, 105, 136, 80]),
+    ("guard_inc", [24, 37, 40, 6, 26, 18]),
+    ("assumed_inc", [24, 37, 40, 3, 8, 6]),
+    ("handle_", [1, 7, 2, 1, 5, 2]),
+    ("other_", [17, 29, 35, 12, 18, 14]),
 ];
 
 /// What an increment may add to a program: its code, its abort stub and its descriptor.
@@ -81,7 +82,7 @@ impl Probes {
                 instruction.contains("unknown")
                     || FORBIDDEN.contains(&instruction.split(' ').next().unwrap_or_default())
             };
-            let found = path.iter().find(is_forbidden).filter(|_| std::env::var("X").is_err());
+            let found = path.iter().find(is_forbidden);
             ensure!(found.is_none(), "{name}: {probe} has {found:?}: {path:#?}");
         }
         print!("{name}:");

@@ -3,7 +3,8 @@
 use core::marker::PhantomData;
 
 use super::hold::Hold;
-use super::thread;
+#[cfg(has_rseq)]
+use super::thread::Thread;
 use crate::arch;
 #[cfg(has_rseq)]
 use crate::arch::rseq_abi::Context;
@@ -27,66 +28,70 @@ pub(crate) fn run<J: Job>(job: J, input: J::Input) -> J::Output {
         }
         return after_miss(input, job);
     }
-    sequence_or_guard(input, job)
+    let hold = Hold::new();
+    // SAFETY: the hold makes the thread the owner.
+    unsafe { job.as_owner(hold.area(), input) }
 }
 
 /// The input is first, where a caller that was given it has it already.
 ///
-/// This is also the usual way inside a guard and in a shared object, so it starts with those.
+/// This is also the usual way inside a guard, in a shared object and on the portable backend. So it
+/// picks among those at once, and leaves each long way to a function of its own.
 #[cfg(has_rseq)]
 #[cold]
 #[inline(never)]
 fn after_miss<J: Job>(input: J::Input, job: J) -> J::Output {
-    let done = thread::with(|thread| {
-        let route = job.route()?;
-        match thread.held_area() {
+    super::thread::with(|thread| {
+        let (Some(context), Some(route)) = (super::rseq::context_of(thread), job.route()) else {
+            return if thread.is_set_up.load(crate::word::atomic::Ordering::Relaxed) {
+                in_guard(input, job, thread)
+            } else {
+                retry(input, job, thread)
+            };
+        };
+        match (thread.held_area(), route) {
             // SAFETY: the thread holds the area. A static has no initialiser that could end that.
-            Some(area) => matches!(route, Route::Template { .. })
-                .then(|| unsafe { job.as_owner(area, input) }),
+            (Some(area), Route::Template { .. }) => unsafe { job.as_owner(area, input) },
+            (Some(_), Route::Block { .. }) => in_guard(input, job, thread),
             // SAFETY: the context is this thread's.
-            None => unsafe { job.in_sequence(super::rseq::context_of(thread)?, route, input) },
+            (None, _) => unsafe { job.in_sequence(context, route, input) }
+                .unwrap_or_else(|| retry(input, job, thread)),
         }
-    });
-    done.unwrap_or_else(|| sequence_or_guard(input, job))
-}
-
-#[inline(never)]
-fn sequence_or_guard<J: Job>(input: J::Input, job: J) -> J::Output {
-    thread::with(|thread| {
-        #[cfg(has_rseq)]
-        if let Some(output) = retry(thread, job, input) {
-            return output;
-        }
-        let hold = Hold::of(thread);
-        // SAFETY: the hold makes the thread the owner.
-        unsafe { job.as_owner(hold.area(), input) }
     })
 }
 
-/// Runs the sequence again, on this CPU's own area. It gives up if somebody holds that.
-///
-/// A guard would do, but a thread that is preempted inside one costs a spare.
 #[cfg(has_rseq)]
-#[inline(always)]
-fn retry<J: Job>(thread: &thread::Thread, job: J, input: J::Input) -> Option<J::Output> {
+#[inline(never)]
+fn in_guard<J: Job>(input: J::Input, job: J, thread: &Thread) -> J::Output {
+    let hold = Hold::of(thread);
+    // SAFETY: the hold makes the thread the owner.
+    unsafe { job.as_owner(hold.area(), input) }
+}
+
+/// Runs the sequence again, on this CPU's own area. It takes a guard only if somebody holds that,
+/// as a thread that is preempted inside one costs a spare.
+#[cfg(has_rseq)]
+#[cold]
+#[inline(never)]
+fn retry<J: Job>(input: J::Input, job: J, thread: &Thread) -> J::Output {
     use super::protocol::{self, MAX_RESTARTS};
 
-    let route = job.route()?;
     super::startup::set_up(thread);
-    let context = super::rseq::context_of(thread).filter(|_| thread.held_area().is_none())?;
-    for _ in 0..MAX_RESTARTS {
-        // SAFETY: the context is this thread's.
-        if let Some(output) = unsafe { job.in_sequence(context, route, input) } {
-            return Some(output);
+    let in_sequences = || {
+        let context = super::rseq::context_of(thread).filter(|_| thread.held_area().is_none())?;
+        for _ in 0..MAX_RESTARTS {
+            let area = protocol::open_to_sequences()?;
+            // SAFETY: the thread is set up and holds no area, and this one was free.
+            unsafe { thread.point_at(area) };
+            // SAFETY: the context is this thread's.
+            let output = unsafe { job.in_sequence(context, job.route()?, input) };
+            if let Some(output) = output.or_else(|| job.if_refused(area, input)) {
+                return Some(output);
+            }
         }
-        let area = protocol::open_to_sequences()?;
-        // SAFETY: the thread is set up and holds no area, and this one was free.
-        unsafe { thread.point_at(area) };
-        if let Some(output) = job.if_refused(area, input) {
-            return Some(output);
-        }
-    }
-    None
+        None
+    };
+    in_sequences().unwrap_or_else(|| in_guard(input, job, thread))
 }
 
 /// Applies `O` to the copy in an area that the thread owns for that instant.
