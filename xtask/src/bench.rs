@@ -9,7 +9,8 @@ use crate::run::{Run, command, root, work_folder};
 
 pub fn run() -> Result<()> {
     let chart = root().join("docs/increments.svg");
-    command("cargo bench --quiet -p percpu-benches -- --chart").arg(chart).run()?;
+    command("cargo bench --quiet -p percpu-benches --bench compare -- --chart").arg(chart).run()?;
+    command("cargo bench --quiet -p percpu-benches --bench large_host").run()?;
     build_times()
 }
 

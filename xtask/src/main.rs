@@ -12,6 +12,7 @@ mod layers;
 mod link;
 mod lint;
 mod machine;
+mod mutants;
 mod mutate;
 mod package;
 mod processes;

@@ -1,0 +1,3 @@
+fn main() {
+    let _guard = percpu_runtime::PreemptGuard::assume(); //~ E0133
+}
