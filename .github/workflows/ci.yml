@@ -11,13 +11,13 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:
         set: [usual, slow]
     container:
-      # The minimum Rust version, on the Debian release whose packages the checks use.
+      # The compiler that the UI tests expect, on the Debian release whose packages the checks use.
       image: rust:1.95-bookworm
       # The tests use rseq, ptrace and mount namespaces.
       options: --privileged

@@ -24,6 +24,7 @@
 //! | --- | --- | --- | --- | --- | --- |
 //! | Count | [`Local`] | [`this_cpu_add`](PerCpu::this_cpu_add) and its kin | none | yes | yes |
 //! | Count several times on one CPU | [`Local`] | [`local`](PerCpu::local) | [`PreemptGuard`] | yes | yes |
+//! | Keep a cache of pointers | [`LocalStack`] | [`this_cpu_push`](PerCpu::this_cpu_push), [`this_cpu_pop`](PerCpu::this_cpu_pop) | none | yes | yes |
 //! | Change any value | [`LocalLock`] | [`local`](PerCpu::local), then [`lock`](LocalRef::lock) | [`PreemptGuard`] | `try_lock` | `try_lock` |
 //! | Change any value, with interrupts off | `Cell`, `RefCell` | [`borrow`](PerCpu::borrow) | [`IrqGuard`] | yes | no |
 //! | The same, as with `thread_local!` | `Cell`, `RefCell` | [`with`](PerCpu::with), `get`, `set` | its own | yes | no |
@@ -52,7 +53,18 @@
 //! # Features
 //!
 //! `alloc` adds `PerCpuBox` and `Counter::new` to a kernel that has a global allocator. A process
-//! always has them.
+//! always has them. The other features are a kernel's build settings, which a library leaves alone.
+//!
+//! # The fallback
+//!
+//! Miri, WebAssembly and any system that the library does not know get a fallback that has no
+//! linker section, assembly or system call. `--cfg percpu_backend="fallback"` forces it, as a
+//! program made of Rust `dylib`s may need. It has the whole API, and [`backend`] calls it portable.
+//! These differ:
+//!
+//! - It has 8 CPUs, or one on WebAssembly, whatever the machine has.
+//! - A copy of a static is allocated on its first use, so that must not be in a signal handler.
+//! - [`variables`] lists only the statics that have been used, and each has the offset 0.
 
 #![no_std]
 
