@@ -17,6 +17,9 @@ fn main() {
     let preempt = setting("preempt", &["kernel"]);
     let mask = setting("mask", &["kernel"]);
     let sanitisers = cfg("sanitize");
+    let has_fixed_offsets = processor == "x86_64" && base == Some("area");
+    // Its statics lie among all other data, so an area must not mirror their addresses.
+    let is_small_core = !cfg("target_has_atomic").split(',').any(|width| width == "ptr");
 
     let has_assembly = match processor.as_str() {
         "x86_64" | "aarch64" | "riscv64" => true,
@@ -44,7 +47,7 @@ fn main() {
         ("el2", arch == Some("el2")),
         ("machine_mode", arch == Some("machine")),
         ("base_in_gp", base == Some("gp")),
-        ("base_is_area", bare_metal && processor == "x86_64" && base == Some("area")),
+        ("base_is_area", bare_metal && (has_fixed_offsets || is_small_core)),
         ("linker_keeps_used", compiler_minor() >= 90),
     ] {
         println!("cargo::rustc-check-cfg=cfg({name})");

@@ -63,6 +63,7 @@ fn each_copy_is_aligned_and_initialised() {
 }
 
 #[test]
+#[cfg_attr(any(miri, percpu_backend = "fallback"), ignore = "the fallback has no offsets")]
 fn registry_agrees_with_the_areas() {
     let find =
         |name| variables().find(|v| v.name() == name && v.module_path() == module_path!()).unwrap();
@@ -87,6 +88,16 @@ fn registry_agrees_with_the_areas() {
         table.lines().filter_map(|row| row.get(..8)?.trim().parse().ok()).collect();
     assert!(offsets.is_sorted() && offsets.len() > spans.len(), "{table}");
     assert!(table.contains(&format!("{}::OTHER_BYTE: u8", module_path!())));
+}
+
+#[test]
+fn each_static_that_has_been_used_is_listed_once() {
+    on_both_backends(|| {
+        cpus().for_each(|cpu| assert_eq!(ALIASED.remote(cpu).read(), 7));
+        let listed = variables().filter(|variable| variable.name() == "ALIASED");
+        assert!(listed.map(|variable| variable.size()).eq([2]));
+        assert!(layout_table().to_string().contains("::ALIASED: "));
+    });
 }
 
 #[test]

@@ -33,7 +33,7 @@ fn no_item_is_lost_or_doubled() {
     on_both_backends(|| {
         // Each step gives the sum that it has left in the stacks, modulo 2^20.
         let step = |step: u64| {
-            let _guard = (step % 5 == 0).then(PreemptGuard::new);
+            let _guard = (step.is_multiple_of(5)).then(PreemptGuard::new);
             let refused = [1, 2].map(|item| CACHE.this_cpu_push(Box::new(item)).err());
             let popped = (0..step % 4).map(|_| CACHE.this_cpu_pop());
             (1 << 20) + 3

@@ -8,7 +8,8 @@ use super::descriptor::Variable;
 /// Puts a static in the template.
 ///
 /// The ELF name does not start with `.data`, or linkers would scatter the variables among all
-/// other data and each area would span it.
+/// other data and each area would span it. A core without compare-and-swap is the exception: it
+/// starts from flash, and its start-up code loads only `.data`. Its areas are packed instead.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __percpu_in_template {
@@ -16,9 +17,13 @@ macro_rules! __percpu_in_template {
         #[cfg_attr(target_vendor = "apple", unsafe(link_section = "__DATA,__percpu"))]
         #[cfg_attr(any(windows, target_os = "uefi"), unsafe(link_section = ".percpu"))]
         #[cfg_attr(
-            not(any(target_vendor = "apple", windows, target_os = "uefi")),
+            all(
+                target_has_atomic = "ptr",
+                not(any(target_vendor = "apple", windows, target_os = "uefi")),
+            ),
             unsafe(link_section = "percpu_template")
         )]
+        #[cfg_attr(not(target_has_atomic = "ptr"), unsafe(link_section = ".data.percpu"))]
         $($item)+
     };
 }
@@ -33,9 +38,16 @@ macro_rules! __percpu_register {
     ($name:ident = $descriptor:expr) => {
         static $name: $crate::Variable = $descriptor;
 
+        #[cfg(target_has_atomic = "ptr")]
         #[used]
         #[unsafe(link_section = $crate::__percpu_registry!())]
         static mut __PERCPU_ENTRY: &$crate::Variable = &$name;
+
+        // A section that is not writable stays in flash, and needs no loading.
+        #[cfg(not(target_has_atomic = "ptr"))]
+        #[used]
+        #[unsafe(link_section = $crate::__percpu_registry!())]
+        static __PERCPU_ENTRY: &$crate::Variable = &$name;
 
         // MinGW's linker collects the `#[used]` statics of an executable's own crate. It keeps or
         // drops an object's whole template section, so a pointer there holds the entry.

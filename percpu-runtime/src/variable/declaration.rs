@@ -23,7 +23,7 @@
 /// | `lazy` | `init` is any expression, and runs once for each copy, on its first use. See [`Lazy`](crate::storage::Lazy). |
 /// | `cache_aligned` | Each copy has its 128-byte cache lines to itself. |
 /// | `page_aligned` | Each copy has its 4096-byte pages to itself. |
-/// | `offset = bytes` | Each copy is that far into its area, for x86_64 [entry code](crate::kernel#from-assembly). Other targets ignore it. |
+/// | `offset = bytes` | Each copy is that far into its area, for x86_64 [entry code](crate::kernel#from-assembly). Other targets may ignore it. |
 /// | `crate = path` | Names this crate, where it is renamed or re-exported. It must name nothing else. |
 ///
 /// The first three change the [storage](crate::storage) parameter of the type, not its methods.

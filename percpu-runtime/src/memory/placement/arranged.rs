@@ -1,4 +1,5 @@
-//! The placement for entry code that names a variable by its offset in the area.
+//! The placement for entry code that names a variable by its offset in the area, and for statics
+//! that the linker does not keep together.
 //!
 //! The base is the area's own address. Each static keeps its offset, so a call site loads a word
 //! where it would otherwise work out an address. Offsets that were asked for come first.

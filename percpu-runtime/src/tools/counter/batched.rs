@@ -4,7 +4,9 @@ use core::cmp::Ordering;
 use core::fmt;
 
 use super::share::{self, Pool, Share};
+use crate::backend;
 use crate::cpu::id::cpus;
+use crate::memory::area_count;
 use crate::variable::per_cpu::PerCpu;
 #[cfg(has_heap)]
 use crate::variable::per_cpu_box::PerCpuBox;
@@ -12,7 +14,6 @@ use crate::variable::storage::Storage;
 #[cfg(has_heap)]
 use crate::variable::storage::heap::BoxError;
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use crate::{backend, memory};
 
 /// A count with cheap updates, a cheap approximate read and an exact sum.
 ///
@@ -159,7 +160,7 @@ impl Counter {
     #[inline]
     pub fn max_error(&self) -> u64 {
         backend::start();
-        u64::from(self.batch - 1) * memory::area_count() as u64
+        u64::from(self.batch - 1) * area_count() as u64
     }
 
     /// The count of all changes that happened before the call. It reads each CPU's part.
