@@ -27,6 +27,10 @@ impl std::ops::Deref for AtomicUsize {
 }
 
 /// loom fails the test if another thread's write could race with it.
+///
+/// # Safety
+///
+/// It has no terms here, as loom checks the load.
 pub unsafe fn load_own(word: &AtomicUsize) -> usize {
     // SAFETY: loom checks it.
     unsafe { word.unsync_load() }

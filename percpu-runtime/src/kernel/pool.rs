@@ -23,7 +23,10 @@ use crate::word::atomic::{AtomicBool, AtomicUsize, Ordering};
 /// unsafe { kernel::start_cpu(0) }?;
 /// # Ok::<(), kernel::StartError>(())
 /// ```
-#[repr(C, align(4096))]
+// With a page's alignment, the size that is needed does not depend on where the pool lands. A small
+// core cannot spare that much.
+#[repr(C, align(128))]
+#[cfg_attr(target_has_atomic = "ptr", repr(align(4096)))]
 pub struct AreaPool<const BYTES: usize> {
     memory: UnsafeCell<MaybeUninit<[u8; BYTES]>>,
     used: AtomicUsize,
