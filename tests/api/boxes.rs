@@ -121,6 +121,7 @@ fn boxes_nest_and_may_be_made_in_initialisers_and_drops() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "too large to interpret")]
 fn counters_pack_and_their_slots_are_reused() {
     on_both_backends(|| {
         let pages = || {
@@ -177,6 +178,7 @@ fn any_mix_of_layouts_is_aligned_and_disjoint() {
 }
 
 #[test]
+#[cfg_attr(miri, ignore = "too large to interpret")]
 fn limits_give_clear_errors() {
     #[repr(align(8192))]
     struct OverAligned;

@@ -30,6 +30,7 @@ pub fn miri() -> Result<()> {
         command("rustup run nightly cargo miri test --quiet -p percpu-tests --test api --")
             .words(arguments)
             .env("MIRIFLAGS", "-Zmiri-strict-provenance -Zmiri-disable-isolation")
+            .env("RUST_BACKTRACE", "0")
             .env("CARGO_TARGET_DIR", work_folder("miri")?)
             .text()
     };

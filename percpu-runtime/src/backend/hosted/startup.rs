@@ -4,12 +4,11 @@
 //! first answer to each question stands. So a signal handler or a forked child can finish what
 //! another caller began.
 
-use crate::word::atomic::{AtomicBool, Ordering, compiler_fence};
-
 use super::thread::Thread;
 use super::{areas, choice, rseq};
 use crate::backend::cause::PortableCause;
 use crate::backend::kind::Backend;
+use crate::word::atomic::{AtomicBool, Ordering, compiler_fence};
 
 static STARTED: AtomicBool = AtomicBool::new(false);
 

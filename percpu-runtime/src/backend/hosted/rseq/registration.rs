@@ -1,16 +1,15 @@
 //! Registers the thread's block with the kernel, unless somebody has.
 
-use crate::word::atomic::{AtomicU32, Ordering};
 use core::ffi::c_void;
 use core::ptr;
 
 use super::block;
 use crate::arch::rseq::SIGNATURE;
 use crate::arch::rseq_abi::Block;
-use crate::backend::cause::PortableCause;
-use crate::backend::cause::Reason;
+use crate::backend::cause::{PortableCause, Reason};
 use crate::backend::hosted::os;
 use crate::backend::hosted::thread::Thread;
+use crate::word::atomic::{AtomicU32, Ordering};
 
 const RSEQ_FLAG_UNREGISTER: usize = 1;
 
