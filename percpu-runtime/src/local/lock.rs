@@ -1,19 +1,18 @@
 //! Mutable access for the owner CPU, with interrupts left on.
 
-use crate::word::atomic::Ordering::{Relaxed, SeqCst};
-use crate::word::atomic::{AtomicUsize, compiler_fence};
 use core::cell::UnsafeCell;
 use core::fmt;
 use core::ops::{Deref, DerefMut};
 
 use super::handle::LocalRef;
 use crate::backend;
+use crate::word::atomic::Ordering::{Relaxed, SeqCst};
+use crate::word::atomic::{AtomicUsize, compiler_fence};
 
 /// Gives the owner CPU a `&mut T`, with interrupts left on.
 ///
 /// The guard already keeps other tasks out. This lock only detects re-entry, by a handler or a
-/// nested call, so it never waits. Only a [`LocalRef`] can
-/// lock it.
+/// nested call, so it never waits. Only a [`LocalRef`] can lock it.
 ///
 /// ```
 /// use percpu_runtime::{LocalLock, PreemptGuard, per_cpu};

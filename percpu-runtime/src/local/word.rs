@@ -1,10 +1,10 @@
 //! Linux's `local_t`.
 
-use crate::word::atomic::Ordering;
 use core::{fmt, mem};
 
 use super::handle::LocalRef;
 use crate::arch;
+use crate::word::atomic::Ordering;
 use crate::word::op::{self, Operands, Operation};
 use crate::word::types::{Atomic, AtomicScalar, Bits, Number, Scalar, Word};
 
