@@ -15,10 +15,10 @@ use crate::{link, setup, toolchain};
 /// The start of some probes' names, and the most instructions that each may have: on x86_64,
 /// aarch64 and riscv64 Linux, then in a kernel on those. 0 leaves them unchecked.
 const LIMITS: [(&str, [usize; 6]); 12] = [
-    ("this_cpu_inc", [14, 26, 29, 3, 13, 8]),
-    ("this_cpu_add", [13, 23, 25, 2, 11, 7]),
-    ("this_cpu_read", [15, 24, 26, 2, 7, 7]),
-    ("this_cpu_write", [13, 22, 24, 2, 7, 7]),
+    ("this_cpu_inc", [14, 26, 29, 3, 13, 7]),
+    ("this_cpu_add", [13, 23, 25, 2, 11, 6]),
+    ("this_cpu_read", [15, 24, 26, 2, 7, 6]),
+    ("this_cpu_write", [13, 22, 24, 2, 7, 6]),
     ("box_inc", [19, 29, 34, 0, 0, 0]),
     ("counter_inc", [21, 32, 34, 15, 34, 31]),
     // In a kernel these have loops for nested handlers, so a count would say little.

@@ -230,6 +230,13 @@ pub const MUTANTS: &[Mutant] = &[
         file: "backend/bare_metal/job.rs",
         right: "cpu::pinned(|| copies.existing_word(state::current_area()).map(as_owner))",
         wrong: "copies.existing_word(state::current_area()).map(as_owner)",
+        caught_by: &["xtask kernel aarch64 => FAILED: tasks move"],
+    },
+    Mutant {
+        name: "kernel: an operation on a static is not pinned",
+        file: "arch/riscv64/cpu.rs",
+        right: "Some(pinned(|| unsafe {",
+        wrong: "Some(Some(()).map_or(operands.value, |()| unsafe {",
         caught_by: &["xtask kernel riscv64 => FAILED: tasks move"],
     },
     Mutant {

@@ -16,6 +16,7 @@ static MOVES: AtomicU64 = AtomicU64::new(0);
 static SWITCHES_IN_GUARD: AtomicU64 = AtomicU64::new(0);
 static SWITCHES_AT_DROP: AtomicU64 = AtomicU64::new(0);
 static SWITCHES_MISSED: AtomicU64 = AtomicU64::new(0);
+static INTRUSIONS: AtomicU64 = AtomicU64::new(0);
 static UNBALANCED_CPUS: AtomicU64 = AtomicU64::new(0);
 
 fn record(tally: &AtomicU64, happened: bool) {
@@ -36,9 +37,11 @@ fn task(task: &Task) {
         let guard = PreemptGuard::new();
         let (turns, cpu) = (task.turns(), arch::hardware_id());
         let ticks = TICKS.remote(guard.cpu());
-        let start = ticks.read();
+        let (start, work) = (ticks.read(), WORK.local(&guard).read());
         smp::wait_until(|| ticks.read() != start || task.turns() != turns);
         record(&SWITCHES_IN_GUARD, task.turns() != turns || arch::hardware_id() != cpu);
+        // A task that moved in the middle of an increment would finish it on this copy.
+        record(&INTRUSIONS, WORK.local(&guard).read() != work);
         drop(guard);
         record(if task.turns() == turns { &SWITCHES_MISSED } else { &SWITCHES_AT_DROP }, true);
     }
@@ -60,6 +63,7 @@ pub fn check() -> Verdict {
     ensure!(switches_in_guard == 0);
     ensure!(missed == 0 && at_drop > 0);
     ensure!(total == tally && moves > 0);
+    ensure!(INTRUSIONS.swap(0, Relaxed) == 0);
     ensure!(unbalanced_cpus == 0);
     Ok(())
 }

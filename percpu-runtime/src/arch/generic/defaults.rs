@@ -13,11 +13,12 @@ pub(crate) fn check_base(_base: *mut u8) -> Result<(), BaseFault> {
     Ok(())
 }
 
-/// Applies `O` to this CPU's copy in one step that needs no guard, if the processor has one.
+/// Applies `O` to this CPU's copy with no guard, if the processor has a short way to.
 ///
 /// # Safety
 ///
 /// This CPU has been started, and `route` leads to a `Local<W>`.
+#[allow(dead_code, reason = "most processors have their own")]
 #[inline(always)]
 pub(crate) unsafe fn apply<O: Operation, W: Scalar>(_: Route, _: Operands<W>) -> Option<W> {
     None

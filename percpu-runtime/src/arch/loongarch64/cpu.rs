@@ -4,7 +4,10 @@ use core::arch::asm;
 
 pub(crate) use base as base_register;
 
-pub(crate) use crate::arch::generic::defaults::{PINS_CHEAPLY, apply, check_base};
+pub(crate) use crate::arch::generic::defaults::{PINS_CHEAPLY, check_base};
+use crate::arch::generic::local;
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::{Atomic, Scalar};
 
 const CRMD: usize = 0;
 const CRMD_IE: usize = 1 << 2;
@@ -26,25 +29,26 @@ pub(crate) unsafe fn set_base(base: *mut u8) {
     unsafe { asm!("move $r21, {}", in(reg) base, options(nostack)) };
 }
 
-/// Copies the enable bit from `mode`, and gives the mode as it was.
+/// Copies `bit` from `mode`, and gives the mode as it was. It also gives `bit` back, which saves
+/// loading that for a second call.
 ///
 /// # Safety
 ///
-/// If the bit is set, the caller allows interrupts.
+/// `bit` is the enable bit. If `mode` has it, the caller allows interrupts.
 #[inline(always)]
-unsafe fn exchange_enable_bit(mut mode: usize) -> usize {
+unsafe fn exchange(mut mode: usize, mut bit: usize) -> (usize, usize) {
     // SAFETY: it changes no other bit. The mask's register is fixed, because the compiler might
     // choose `$ra`, whose number makes this the encoding of `csrwr`.
     unsafe {
-        asm!("csrxchg {}, $t0, {}", inout(reg) mode, const CRMD, in("$t0") CRMD_IE, options(nostack));
+        asm!("csrxchg {}, $t0, {}", inout(reg) mode, const CRMD, inout("$t0") bit, options(nostack));
     }
-    mode
+    (mode, bit)
 }
 
 #[inline(always)]
 pub(crate) fn mask_interrupts() -> bool {
     // SAFETY: masking interrupts breaks no invariant.
-    unsafe { exchange_enable_bit(0) & CRMD_IE != 0 }
+    unsafe { exchange(0, CRMD_IE).0 & CRMD_IE != 0 }
 }
 
 /// # Safety
@@ -53,15 +57,34 @@ pub(crate) fn mask_interrupts() -> bool {
 #[inline(always)]
 pub(crate) unsafe fn unmask_interrupts() {
     // SAFETY: the caller allows interrupts.
-    unsafe { exchange_enable_bit(CRMD_IE) };
+    unsafe { exchange(CRMD_IE, CRMD_IE) };
 }
 
 #[inline(always)]
 pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
     // SAFETY: masking interrupts breaks no invariant.
-    let mode = unsafe { exchange_enable_bit(0) };
+    let (mode, bit) = unsafe { exchange(0, CRMD_IE) };
     let result = f();
     // SAFETY: the bit goes back to how it was on entry.
-    unsafe { exchange_enable_bit(mode) };
+    unsafe { exchange(mode, bit) };
     result
+}
+
+/// Adding the register in place saves a copy of it.
+///
+/// # Safety
+///
+/// See the contract.
+#[inline(always)]
+pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
+    route: Route,
+    operands: Operands<W>,
+) -> Option<W> {
+    let Route::Template { address } = route else { return None };
+    // SAFETY: the sum leads to this CPU's `Local`, and the task cannot leave the CPU.
+    Some(pinned(|| unsafe {
+        let word: *const Atomic<W>;
+        asm!("add.d {}, {}, $r21", lateout(reg) word, in(reg) address, options(nostack));
+        local::apply::<O, W>(&*word, operands)
+    }))
 }

@@ -6,9 +6,12 @@ pub(crate) use base as base_register;
 
 #[cfg(base_in_gp)]
 pub(crate) use super::global_pointer::check_base;
+pub(crate) use crate::arch::generic::defaults::PINS_CHEAPLY;
 #[cfg(not(base_in_gp))]
 pub(crate) use crate::arch::generic::defaults::check_base;
-pub(crate) use crate::arch::generic::defaults::{PINS_CHEAPLY, apply};
+use crate::arch::generic::local;
+use crate::word::op::{Operands, Operation, Route};
+use crate::word::types::{Atomic, Scalar};
 
 #[cfg(base_in_gp)]
 macro_rules! register {
@@ -79,4 +82,23 @@ pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
     // registers as clean that `f` has changed.
     unsafe { asm!("csrs {}, {}", const STATUS, in(reg) status, options(nostack)) };
     result
+}
+
+/// Adding the register in place saves a copy of it.
+///
+/// # Safety
+///
+/// See the contract.
+#[inline(always)]
+pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
+    route: Route,
+    operands: Operands<W>,
+) -> Option<W> {
+    let Route::Template { address } = route else { return None };
+    // SAFETY: the sum leads to this CPU's `Local`, and the task cannot leave the CPU.
+    Some(pinned(|| unsafe {
+        let word: *const Atomic<W>;
+        asm!(concat!("add {}, {}, ", register!()), lateout(reg) word, in(reg) address, options(nostack));
+        local::apply::<O, W>(&*word, operands)
+    }))
 }

@@ -24,14 +24,14 @@ pub(crate) fn this_cpu<O: Operation, W: Scalar>(
 ) -> W {
     state::debug_assert_started();
     // SAFETY: this CPU has been started, and the route leads to a `Local<W>`.
-    let in_one_step = |route| unsafe { cpu::apply::<O, W>(route, operands) };
+    let directly = |route| unsafe { cpu::apply::<O, W>(route, operands) };
     // SAFETY: the word lives as long as `copies`, and the task cannot leave the CPU that owns it.
     let as_owner = |word: *const Atomic<W>| unsafe { arch::local::apply::<O, W>(&*word, operands) };
     let masked = || {
         (cpu::PINS_CHEAPLY || cfg!(kernel_preempt))
             .then(|| cpu::pinned(|| copies.existing_word(state::current_area()).map(as_owner)))?
     };
-    copies.route().and_then(in_one_step).or_else(masked).unwrap_or_else(|| {
+    copies.route().and_then(directly).or_else(masked).unwrap_or_else(|| {
         let hold = Hold::new();
         as_owner(copies.word(hold.area()))
     })
