@@ -12,8 +12,10 @@ use crate::toolchain;
 
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 
-/// Each build of the example kernel: its name, its settings, and what QEMU needs beyond its machine.
-const BUILDS: [(&str, &str, &str); 9] = [
+/// A build of the example kernel: its name, its settings, and what QEMU needs beyond its machine.
+type Build = (&'static str, &'static str, &'static str);
+
+const BUILDS: [Build; 9] = [
     ("x86_64", "", ""),
     ("x86_64-area", r#"--cfg percpu_base="area""#, ""),
     ("aarch64", "", ""),
@@ -31,13 +33,21 @@ pub const KERNEL_COUNTS: &str = r#"--cfg percpu_preempt="kernel" --cfg percpu_ma
 
 pub fn boot(name: &str) -> Result<()> {
     if name == "all" {
-        return BUILDS.iter().try_for_each(|(name, ..)| boot(name));
+        BUILDS.iter().try_for_each(|(name, ..)| boot(name))?;
+        println!("A kernel that lets the linker use `gp` must be refused.");
+        let flags = r#"--cfg percpu_base="gp" -C link-arg=--defsym=__global_pointer$=_start"#;
+        let refusal = "called `Result::unwrap()` on an `Err` value: GlobalPointerDefined";
+        return boot_until(("riscv64-gp", flags, ""), refusal);
     }
     let known = BUILDS.map(|(name, ..)| name).join(", ");
-    let (_, flags, qemu_flags) = BUILDS
+    let build = BUILDS
         .into_iter()
         .find(|build| build.0 == name)
         .with_context(|| format!("there is no kernel for `{name}`; use {known} or all"))?;
+    boot_until(build, "KERNEL PASSED")
+}
+
+fn boot_until((name, flags, qemu_flags): Build, verdict: &str) -> Result<()> {
     let machine = Machine::named(name.split('-').next().unwrap_or(name))?;
     setup::require(&format!("kernel-{}", machine.architecture))?;
     println!("Booting {name}");
@@ -49,7 +59,7 @@ pub fn boot(name: &str) -> Result<()> {
         .words(single_step_flags(machine.architecture)?)
         .words(&format!("-smp 4 -m 128 {qemu_flags} -kernel"))
         .args(image)
-        .expect_lines(&["KERNEL PASSED"], TIME_LIMIT)
+        .expect_lines(&[verdict], TIME_LIMIT)
 }
 
 /// Runs the example for cores without compare-and-swap.
@@ -70,9 +80,11 @@ pub fn microcontrollers() -> Result<()> {
 }
 
 pub fn simulate() -> Result<()> {
-    for flags in [SIMULATED.to_owned(), format!("{SIMULATED} {KERNEL_COUNTS}")] {
+    for flags in
+        [SIMULATED.to_owned(), format!(r#"{SIMULATED} {KERNEL_COUNTS} --cfg percpu_base="area""#)]
+    {
         let mut cargo = toolchain::linting_cargo("test", HOST, &flags)?;
-        cargo.words("-p percpu-tests --features bare-metal --test bare_metal").run()?;
+        cargo.words("-p percpu-tests --features bare-metal --test bare_metal*").run()?;
     }
     Ok(())
 }

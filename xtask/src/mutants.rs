@@ -244,13 +244,13 @@ pub const MUTANTS: &[Mutant] = &[
         file: "backend/bare_metal/lifecycle.rs",
         right: "ipi::discard(area);",
         wrong: "let _ = ipi::discard;",
-        caught_by: &["xtask simulate => owes_nothing ... FAILED"],
+        caught_by: &["xtask simulate => owes_nothing stdout"],
     },
     Mutant {
         name: "kernel: a caller does not serve its mailbox",
         file: "backend/bare_metal/ipi.rs",
         right: "        handle_ipi();\n        let is_late",
         wrong: "        let is_late",
-        caught_by: &["xtask kernel x86_64 => FAILED: all CPUs call"],
+        caught_by: &["xtask kernel x86_64 => `Err` value: BusyCpus"],
     },
 ];
