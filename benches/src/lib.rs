@@ -34,13 +34,13 @@ macro_rules! call_sites {
 }
 
 call_sites! {
-    fn called_bare(_unused: &Boxed) { bare_rseq::increment() }
-    fn called_this_cpu_inc(_unused: &Boxed) { COUNT.this_cpu_inc() }
-    fn called_guard_inc(_unused: &Boxed) { COUNT.local(&PreemptGuard::new()).inc() }
+    fn called_bare() { bare_rseq::increment() }
+    fn called_this_cpu_inc() { COUNT.this_cpu_inc() }
+    fn called_guard_inc() { COUNT.local(&PreemptGuard::new()).inc() }
     fn called_box_inc(boxed: &Boxed) { boxed.this_cpu_inc() }
-    fn called_counter_inc(_unused: &Boxed) { BATCHED.inc() }
-    fn called_thread_local(_unused: &Boxed) { OWN_COUNT.set(OWN_COUNT.get() + 1) }
-    fn called_shared_atomic(_unused: &Boxed) { SHARED.fetch_add(1, Relaxed); }
+    fn called_counter_inc() { BATCHED.inc() }
+    fn called_thread_local() { OWN_COUNT.set(OWN_COUNT.get() + 1) }
+    fn called_shared_atomic() { SHARED.fetch_add(1, Relaxed); }
 
     fn called_bare_push(item: usize) { bare_rseq::push(item) }
     fn called_bare_pop() -> usize { bare_rseq::pop() }

@@ -159,7 +159,14 @@ impl Iterator for Areas {
     #[inline]
     fn fold<B, F: FnMut(B, Area) -> B>(mut self, mut all: B, mut f: F) -> B {
         while let Some(area) = self.next() {
-            all = mem::take(&mut self.run).filter_map(Area::load).fold(f(all, area), &mut f);
+            all = f(all, area);
+            let mut visit =
+                |all, slots: &[_]| slots.iter().filter_map(Area::load).fold(all, &mut f);
+            // The compiler unrolls no loop over atomics by itself.
+            let fours = mem::take(&mut self.run).as_slice().chunks_exact(4);
+            let rest = fours.remainder();
+            all = fours.fold(all, &mut visit);
+            all = visit(all, rest);
         }
         all
     }

@@ -16,7 +16,7 @@ use crate::cpu::preempt_guard::PreemptGuard;
 use crate::memory::{self, Area, Areas};
 use crate::variable::storage::nesting::Run;
 use crate::variable::storage::traits::{Storage, Whole, debug_as_name};
-use crate::word::atomic::AtomicUsize;
+use crate::word::atomic::AtomicU32;
 use crate::word::atomic::Ordering::Relaxed;
 use crate::word::op::Route;
 
@@ -25,8 +25,6 @@ pub struct Boxed<T> {
     slot: Slot,
     /// With none, each value is all zeros.
     init: Option<Box<dyn Init<T>>>,
-    /// How many late areas are being filled.
-    late_fills: AtomicUsize,
     _owns: PhantomData<T>,
 }
 
@@ -51,7 +49,7 @@ impl<T> Boxed<T> {
     pub(crate) unsafe fn with_init(init: Option<Box<dyn Init<T>>>) -> Result<Self, BoxError> {
         let slot = Slot::new(Layout::new::<T>())?;
         // On an error or a panic from here on, `Drop` cleans up.
-        let this = Self { slot, init, late_fills: AtomicUsize::new(0), _owns: PhantomData };
+        let this = Self { slot, init, _owns: PhantomData };
         for cpu in cpus() {
             let place = this.slot.reserve(cpu.0)?;
             // SAFETY: a new slot is empty, and nobody else has it yet. Each arm leaves a `T`.
@@ -70,7 +68,7 @@ impl<T> Boxed<T> {
     #[inline(never)]
     fn fill_late(&self, area: Area) -> *mut u8 {
         let fill = || self.fill(area).unwrap_or_else(|layout| handle_alloc_error(layout));
-        let (_fill, others) = LateFill::count(&self.late_fills);
+        let (_fill, others) = LateFill::count(self.slot.late_fills());
         if others == 0 || !backend::kernel::is_started() {
             return fill();
         }
@@ -131,11 +129,11 @@ unsafe fn fill_once(place: Place, write: impl FnOnce()) -> bool {
 }
 
 /// One in a box's count of late fills.
-struct LateFill<'a>(&'a AtomicUsize);
+struct LateFill<'a>(&'a AtomicU32);
 
 impl<'a> LateFill<'a> {
     /// Also gives how many others there are.
-    fn count(fills: &'a AtomicUsize) -> (Self, usize) {
+    fn count(fills: &'a AtomicU32) -> (Self, u32) {
         (Self(fills), fills.fetch_add(1, Relaxed))
     }
 }
@@ -188,7 +186,7 @@ unsafe impl<T> Whole for Boxed<T> {
     #[inline]
     fn try_locate(&self, area: Area) -> Option<*mut u8> {
         self.find(area).or_else(|| {
-            let (_fill, others) = LateFill::count(&self.late_fills);
+            let (_fill, others) = LateFill::count(self.slot.late_fills());
             (others == 0).then(|| self.fill(area).ok())?
         })
     }

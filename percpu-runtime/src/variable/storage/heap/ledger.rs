@@ -9,7 +9,7 @@ use core::ptr;
 use super::block;
 use super::error::BoxError;
 use super::lock::Lock;
-use super::sizes::{self, CLASSES, Class};
+use super::sizes::{self, CLASSES, Class, GRANULE};
 use crate::cpu::irq_guard::IrqGuard;
 use crate::memory::BLOCKS;
 use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -46,9 +46,18 @@ impl Position {
     }
 
     fn link(self) -> &'static AtomicU32 {
+        &self.words()[0]
+    }
+
+    /// A count for the position's user, who finds it at zero and leaves it so.
+    pub(super) fn spare_count(self) -> &'static AtomicU32 {
+        &self.words()[1]
+    }
+
+    fn words(self) -> &'static [AtomicU32; GRANULE / 4] {
         // SAFETY: a position exists only once its block does. It is aligned, and blocks are zeroed
         // and never freed.
-        unsafe { AtomicU32::from_ptr(self.in_ledger().cast()) }
+        unsafe { &*self.in_ledger().cast() }
     }
 }
 

@@ -7,8 +7,8 @@ use super::error::BoxError;
 use super::ledger::{self, Position};
 use super::sizes::{self, Class, GRANULE, MAX_ALIGN, MAX_SIZE};
 use crate::memory::{self, Area, BlockEntry};
-use crate::word::atomic::AtomicBool;
 use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::word::atomic::{AtomicBool, AtomicU32};
 use crate::word::op::Route;
 
 /// One position in the blocks of all areas. Each area's copy is empty or filled.
@@ -94,6 +94,16 @@ impl Slot {
             .map(|distance| self.place_at(distance))
     }
 
+    fn position(&self) -> Position {
+        Position { block: self.block.into(), offset: self.offset as usize }
+    }
+
+    /// How many late areas are being filled. With an atomic inside the box itself, a loop would
+    /// load the route again for each operation.
+    pub(super) fn late_fills(&self) -> &AtomicU32 {
+        self.position().spare_count()
+    }
+
     pub(super) fn block_layout(&self) -> Layout {
         sizes::layout(self.block.into(), 0)
     }
@@ -122,8 +132,7 @@ impl Slot {
 impl Drop for Slot {
     fn drop(&mut self) {
         memory::areas().filter_map(|area| self.get(area)).for_each(|place| _ = place.take());
-        let position = Position { block: self.block.into(), offset: self.offset as usize };
-        ledger::free(position, Class::of(self.size as usize));
+        ledger::free(self.position(), Class::of(self.size as usize));
     }
 }
 
