@@ -6,7 +6,7 @@ pub struct Mutant {
     pub file: &'static str,
     pub right: &'static str,
     pub wrong: &'static str,
-    /// Each is a test binary and a filter, or a command of `xtask` and what it must print as it
+    /// Each is a test binary and a filter, or the arguments of cargo and what it must print as it
     /// fails, with ` => ` between.
     pub caught_by: &'static [&'static str],
 }

@@ -1,4 +1,4 @@
-//! The awkward processes that need another C library, a tool or a privilege.
+//! The awkward processes that need another C library, another build, a tool or a privilege.
 
 use std::fs;
 use std::process::Command;
@@ -16,6 +16,8 @@ pub fn test() -> Result<()> {
     setup::require("processes")?;
     odd_cpu_lists()?;
     valgrind()?;
+    // Only full optimisation would keep a thread's address across a yield.
+    command("cargo test --quiet --release -p percpu-tests --test process coroutines").run()?;
     for (target, flags) in [(HOST, STATIC.to_owned()), (MUSL, musl_flags()?)] {
         println!("The process tests, static, on {target}");
         for test in
