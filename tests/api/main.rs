@@ -11,3 +11,9 @@ mod operations;
 mod scalars;
 mod stacks;
 mod visits;
+
+/// MSVC's incremental linker leaves zeros between the registry's entries. Each test meets these.
+#[cfg(windows)]
+#[used]
+#[unsafe(link_section = ".percpul$b")]
+static mut PADDING: [usize; 5] = [0; 5];

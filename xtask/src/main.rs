@@ -41,7 +41,7 @@ Usage: cargo xtask COMMAND
   asm                  Check the fast paths in the disassembly
   processes            Test under musl, static glibc, valgrind and odd CPU lists
   link                 Test under each linker, in shared objects and archives, and with two copies
-  cross SYSTEM         Test on another system: aarch64, riscv64, i686 or windows
+  cross SYSTEM         Test on another system: aarch64, riscv64, i686, windows or msvc
   mutate [WORD]        Break the code on purpose, and see that a test fails each time
   lint                 Check the layers, and run rustfmt, clippy and rustdoc for each target
   package              Use the packaged crates, and a git checkout, from outside

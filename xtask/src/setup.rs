@@ -29,6 +29,12 @@ const DEBIAN_RUST: &[Need] = &[
 /// For musl, where rustup cannot add the target with its own start-up files and unwinder.
 const DEBIAN_MUSL: &[Need] = &[("musl-gcc", "musl-tools"), (LLVM_UNWIND, "libunwind-14-dev")];
 
+const WINE: &[Need] = &[
+    ("x86_64-w64-mingw32-gcc", "gcc-mingw-w64-x86-64"),
+    ("wine", "wine"),
+    ("/usr/lib/wine/wine64", "wine64"),
+];
+
 struct Group {
     name: &'static str,
     targets: &'static [&'static str],
@@ -133,15 +139,8 @@ const GROUPS: &[Group] = &[
             ("/usr/i686-linux-gnu/lib/libc.a", "libc6-dev-i386-cross"),
         ],
     },
-    Group {
-        name: "cross-windows",
-        targets: &["x86_64-pc-windows-gnu"],
-        needs: &[
-            ("x86_64-w64-mingw32-gcc", "gcc-mingw-w64-x86-64"),
-            ("wine", "wine"),
-            ("/usr/lib/wine/wine64", "wine64"),
-        ],
-    },
+    Group { name: "cross-windows", targets: &["x86_64-pc-windows-gnu"], needs: WINE },
+    Group { name: "cross-msvc", targets: &["x86_64-pc-windows-msvc"], needs: WINE },
 ];
 
 fn group(name: &str) -> Result<&'static Group> {
