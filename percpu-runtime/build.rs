@@ -42,6 +42,7 @@ fn main() {
         ("has_rseq", !bare_metal && has_assembly && os == "linux"),
         ("has_leak_checker", sanitisers.contains("leak") || sanitisers.contains("address")),
         ("kernel_arch", bare_metal && !has_assembly),
+        ("riscv_kernel", bare_metal && processor.starts_with("riscv")),
         ("kernel_preempt", preempt.is_some()),
         ("kernel_mask", mask.is_some()),
         ("el2", arch == Some("el2")),
@@ -61,8 +62,9 @@ fn main() {
 /// Whether the library knows this process's system and object format, and can check the link.
 fn has_sections() -> bool {
     let is_known = cfg("target_vendor") == "apple"
-        || ["linux", "android", "windows", "freebsd", "openbsd", "illumos", "fuchsia"]
-            .contains(&cfg("target_os").as_str());
+        || "linux android windows freebsd netbsd openbsd dragonfly illumos fuchsia"
+            .split(' ')
+            .any(|os| os == cfg("target_os"));
     let has_stable_assembly = match cfg("target_arch").as_str() {
         "x86" | "x86_64" | "arm" | "aarch64" | "arm64ec" => true,
         "riscv32" | "riscv64" | "loongarch64" | "s390x" => true,

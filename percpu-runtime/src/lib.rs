@@ -35,7 +35,8 @@
 //!
 //! Installing a handler is `unsafe`, and these are among its terms:
 //!
-//! - An NMI or signal handler takes no `IrqGuard`.
+//! - An NMI or signal handler takes no `IrqGuard`. On a core without compare-and-swap, an NMI only
+//!   reads.
 //! - A signal handler drops the guards that it takes, and no others, before it returns.
 //! - The first use of a lazy static's copy, or of a box's copy in an area that came later, runs an
 //!   initialiser. A handler that may be that first use must be able to run it.

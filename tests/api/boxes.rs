@@ -234,3 +234,16 @@ fn large_values_are_made_in_place_on_a_spare() {
         assert_eq!(last, [0, 255, 3]);
     });
 }
+
+#[test]
+fn initialiser_that_causes_areas_runs_only_for_the_earlier_ones() {
+    static RUNS: AtomicUsize = AtomicUsize::new(0);
+    on_both_backends(|| {
+        let earlier = cpus().count();
+        PerCpuBox::new(move |_| {
+            assert!(RUNS.fetch_add(1, Relaxed) < earlier);
+            on_new_area(|_| {});
+        });
+        assert_eq!(RUNS.load(Relaxed), earlier);
+    });
+}

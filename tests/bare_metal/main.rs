@@ -6,6 +6,7 @@
 mod machine;
 mod own_rules;
 mod start_up;
+mod stepping;
 
 use std::sync::Barrier;
 use std::thread;

@@ -6,8 +6,8 @@ use std::thread;
 
 use percpu_runtime::kernel::{self, AreaPool, MAX_CPUS, StartError};
 use percpu_runtime::{
-    Backend, Counter, IrqGuard, Local, PreemptGuard, backend, cpus, on_each_cpu, online_cpus,
-    per_cpu,
+    Backend, Counter, CpuId, IrqGuard, Local, PerCpuBox, PreemptGuard, backend, cpus, on_each_cpu,
+    online_cpus, per_cpu,
 };
 use percpu_tests::{in_child, panic_message};
 
@@ -66,6 +66,7 @@ fn use_before_start_up_panics_and_spares_the_template() {
             || COUNT.this_cpu_inc(),
             || _ = COUNT.this_cpu_ptr(),
             || _ = IrqGuard::new(),
+            #[cfg(not(percpu_preempt = "kernel"))]
             || _ = kernel::may_preempt(),
             || _ = LAZY.sum(),
             kernel::check_switch,
@@ -78,6 +79,8 @@ fn use_before_start_up_panics_and_spares_the_template() {
         for early_use in uses {
             assert!(panic_message(early_use).contains("call `kernel::start_cpu`"));
         }
+        #[cfg(percpu_preempt = "kernel")]
+        assert!(kernel::may_preempt(), "the kernel's own count answers");
         assert_eq!(COUNT.sum(), 0);
     };
     in_child(&[], body).passed();
@@ -135,6 +138,36 @@ fn cpu_that_restarts_around_a_call_owes_nothing() {
         machine::IN_SEND.set(|| (0..2).for_each(|_| _ = STEP.wait()));
         assert_eq!(as_cpu(0, || on_each_cpu(|_| COUNT.this_cpu_inc())), Ok(()));
         assert_eq!(COUNT.sum(), 1);
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn racing_first_uses_of_a_box_may_sleep_but_recursion_is_caught() {
+    static BOTH_ARE_INSIDE: Barrier = Barrier::new(2);
+    static OWN: OnceLock<PerCpuBox<u8>> = OnceLock::new();
+    let body = || {
+        boot(1);
+        let may_sleep = |cpu: CpuId| {
+            let may_sleep = kernel::may_preempt();
+            if cpu.index() == 1 {
+                BOTH_ARE_INSIDE.wait();
+                assert!(may_sleep);
+            }
+        };
+        let recursive = |cpu| OWN.get().map_or(0, |own| *own.remote(cpu));
+        let (racing, own) = as_cpu(0, || {
+            (PerCpuBox::new(may_sleep), OWN.get_or_init(|| PerCpuBox::new(recursive)))
+        });
+        // SAFETY: the memory is new, and no CPU is running.
+        unsafe { kernel::add_area(1, 1, memory(0, kernel::area_layout().size())) }.unwrap();
+        let (late, racing) = (CpuId::from_index(1).unwrap(), &*Box::leak(Box::new(racing)));
+        thread::scope(|scope| {
+            for cpu in 0..2 {
+                scope.spawn(move || as_cpu(cpu, || *racing.remote(late)));
+            }
+        });
+        assert!(as_cpu(0, || panic_message(|| *own.remote(late))).contains("re-entered"));
     };
     in_child(&[], body).passed();
 }

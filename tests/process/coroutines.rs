@@ -1,11 +1,11 @@
-//! Stackful coroutines that change threads between two counts.
+//! Stackful coroutines that change threads between two counts, or share one.
 
 use std::collections::VecDeque;
 use std::hint::black_box;
 use std::sync::Mutex;
 
 use generator::Gn;
-use percpu_runtime::PreemptGuard;
+use percpu_runtime::{PreemptGuard, define_per_cpu};
 use percpu_tests::{idle, on_both_backends, stress};
 
 use crate::COUNT;
@@ -38,5 +38,33 @@ fn counts_are_exact_while_coroutines_move() {
         assert_eq!(stress(6, resume, idle), COUNT.sum());
         // Dropping a coroutine that has not ended would unwind it.
         std::mem::forget(queue);
+    });
+}
+
+#[test]
+fn initialisers_may_end_out_of_order() {
+    #[expect(deprecated, reason = "an initialiser has no scope to yield through")]
+    fn after_a_yield(value: u8) -> u8 {
+        generator::yield_with(());
+        value
+    }
+    define_per_cpu! {
+        #[per_cpu(lazy)]
+        static FIRST: u8 = after_a_yield(1);
+        #[per_cpu(lazy)]
+        static SECOND: u8 = after_a_yield(2);
+        #[per_cpu(lazy)]
+        static LATER: u8 = FIRST.with(|first| SECOND.with(|second| first + second));
+    }
+    on_both_backends(|| {
+        let _one_cpu = PreemptGuard::new();
+        // Stacks of an unusual size are unmapped as they are dropped.
+        let mut coroutines =
+            [&FIRST, &SECOND].map(|lazy| Gn::<()>::new_opt(0x8000, || lazy.with(|_| {})));
+        for _ in 0..2 {
+            coroutines.iter_mut().for_each(|coroutine| _ = coroutine.next());
+        }
+        drop(coroutines);
+        assert_eq!(LATER.with(|&sum| sum), 3);
     });
 }

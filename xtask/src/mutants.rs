@@ -142,6 +142,13 @@ pub const MUTANTS: &[Mutant] = &[
         caught_by: &["api lazy::racing"],
     },
     Mutant {
+        name: "initialisers are taken to end in order",
+        file: "variable/storage/nesting.rs",
+        right: "later.last().map_or(",
+        wrong: "later.take(0).last().map_or(",
+        caught_by: &["process coroutines::initialisers"],
+    },
+    Mutant {
         name: "a lazy cycle is not followed",
         file: ONCE,
         right: "if runner == task {",
@@ -193,8 +200,8 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "a limit is checked apart from the add",
         file: COUNTER,
-        right: "self.pool.adjustment.fetch_update(AcqRel, Acquire, add_if_it_fits).is_ok()",
-        wrong: "add_if_it_fits(self.pool.adjustment.load(Acquire)).inspect(|_| { std::thread::yield_now(); self.pool.adjustment.fetch_add(amount, AcqRel); }).is_some()",
+        right: "self.pool.adjust(add_if_it_fits)",
+        wrong: "add_if_it_fits(self.pool.adjustment.load(Acquire)).inspect(|_| { std::thread::yield_now(); self.pool.adjustment.fetch_add(amount, Acquire); }).is_some()",
         caught_by: &["api counter::racing_limited"],
     },
     Mutant {
@@ -214,8 +221,8 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "kernel: the first guard to drop unmasks",
         file: "backend/bare_metal/masking.rs",
-        right: "if masks == 1 && state",
-        wrong: "if masks >= 1 && state",
+        right: "if masks == 1 && was_enabled",
+        wrong: "if masks >= 1 && was_enabled",
         caught_by: &["xtask kernel x86_64 => FAILED: a guard masks"],
     },
     Mutant {
@@ -245,6 +252,20 @@ pub const MUTANTS: &[Mutant] = &[
         right: "ipi::discard(area);",
         wrong: "let _ = ipi::discard;",
         caught_by: &["xtask simulate => owes_nothing stdout"],
+    },
+    Mutant {
+        name: "kernel: a CPU shows as online before it discards its mail",
+        file: "backend/bare_metal/lifecycle.rs",
+        right: "compare_exchange(OFFLINE, STARTING,",
+        wrong: "compare_exchange(OFFLINE, STARTING.max(ONLINE),",
+        caught_by: &["xtask simulate => shows_as_online stdout"],
+    },
+    Mutant {
+        name: "kernel: the saved flag is read after the depth is given up",
+        file: "backend/bare_metal/masking.rs",
+        right: "if masks == 1 && was_enabled",
+        wrong: "compiler_fence(SeqCst); if masks == 1 && was_enabled && state.was_enabled.load(Relaxed)",
+        caught_by: &["xtask simulate => at_any_step stdout"],
     },
     Mutant {
         name: "kernel: a caller does not serve its mailbox",

@@ -88,6 +88,7 @@ const GROUPS: &[Group] = &[
             CHECKED[2],
             CHECKED[3],
             CHECKED[4],
+            CHECKED[5],
             OTHER_PROCESSOR,
             KERNELS[0],
             KERNELS[1],

@@ -9,12 +9,13 @@ pub const WASM: [&str; 2] = ["wasm32-unknown-unknown", "wasm32-wasip1"];
 pub const MICROCONTROLLERS: [&str; 2] = ["thumbv6m-none-eabi", "riscv32imc-unknown-none-elf"];
 
 /// The hosted targets that are not built in the usual checks. Those that are get linted then.
-pub const CHECKED: [&str; 5] = [
+pub const CHECKED: [&str; 6] = [
     "riscv64gc-unknown-linux-gnu",
     MSVC,
     "aarch64-apple-darwin",
     "x86_64-unknown-freebsd",
     "x86_64-unknown-redox",
+    "x86_64-unknown-netbsd",
 ];
 
 /// It stands for the processors that the library has no assembly for. It has no 64-bit atomics.

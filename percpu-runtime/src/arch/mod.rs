@@ -33,9 +33,13 @@ use generic as native;
 #[cfg(bare_metal)]
 #[cfg_attr(all(has_assembly, target_arch = "x86_64"), path = "x86_64/count.rs")]
 pub(crate) mod count;
+#[cfg(riscv_kernel)]
+#[path = "riscv_local.rs"]
+pub(crate) mod local;
 
 #[cfg(bare_metal)]
 pub(crate) use native::cpu;
+#[cfg(not(riscv_kernel))]
 pub(crate) use native::local;
 #[cfg(has_rseq)]
 pub(crate) use native::rseq;

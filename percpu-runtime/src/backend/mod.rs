@@ -10,6 +10,7 @@
 //! | `run` | Does a `Job` in such an area. |
 //! | `current_area` | The held area, or else one that was this CPU's a moment ago. |
 //! | `set_flag` | A test-and-set that is safe against the owner's handlers. |
+//! | `exchanging` | Runs a compare-and-swap so that no handler comes between a linked load and its store. |
 //! | `on_each_cpu` | Calls a function where a new `Hold` gets each area in turn. Returns the `CpuSet` that it missed. |
 //! | `start`, `kind`, `is_online` | Makes the first areas exist; says what runs. |
 //! | `task_id`, `process_id`, `pause` | What a wait for an initialiser or a lock needs. |

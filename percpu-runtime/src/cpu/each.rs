@@ -12,7 +12,7 @@ use crate::backend::{self, CpuSet};
 /// In a process, the calling thread claims each area in turn, spares included. That allocates, so
 /// it is not for signal handlers. Inside `f`, new guards and `this_cpu_*` act on the visited area.
 /// If `f` keeps a guard, that keeps its area; but afterwards they act on the caller's area, or on
-/// the last one visited.
+/// the first one kept.
 ///
 /// In a kernel, each online CPU runs `f` in an interrupt. The caller may have interrupts masked.
 /// While it waits it runs what other CPUs ask of it, so it must not hold a lock that their

@@ -104,8 +104,8 @@ pub fn mask_interrupts() {
 ///
 /// # Safety
 ///
-/// It undoes one [`mask_interrupts`] on this CPU. The depth is the CPU's, so a task switch in between
-/// must lead to a task that was itself left at that depth.
+/// It undoes one [`mask_interrupts`] on this CPU, with no task switch in between: the depth and the
+/// saved flag are the CPU's. A scheduler masks by its own means for the switch, as no guard lives then.
 #[doc(alias = "pop_off")]
 #[inline]
 pub unsafe fn unmask_interrupts() {

@@ -26,8 +26,10 @@ use crate::arch::hooks::Hooks;
 /// 5. No guard passes between a handler and the code that it interrupts.
 /// 6. A handler that masking does not keep out, such as an NMI, takes no `IrqGuard`. Nor does it
 ///    call anything whose documentation says that it takes one.
-/// 7. On riscv64, if such a handler changes per-CPU data, it drops the hart's reservation with an
+/// 7. On RISC-V, if such a handler changes per-CPU data, it drops the hart's reservation with an
 ///    `sc` before it returns. Other traps need none.
+/// 8. On a core without compare-and-swap, a handler that a critical section lets in changes no
+///    per-CPU data, and takes no guard.
 ///
 /// Each method has a default, so a kernel writes only those that it uses.
 pub unsafe trait Kernel {
@@ -71,10 +73,10 @@ pub unsafe trait Preemption {
     /// It undoes one `disable`.
     unsafe fn enable();
 
-    /// Whether the count is zero. Without it, [`may_preempt`](super::may_preempt) knows only of the
-    /// library's guards.
+    /// Whether the count is zero. It answers [`may_preempt`](super::may_preempt). The default knows
+    /// only of the library's guards.
     fn is_preemptible() -> bool {
-        true
+        !crate::backend::kernel::has_guard()
     }
 }
 

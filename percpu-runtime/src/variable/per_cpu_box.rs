@@ -42,8 +42,9 @@ use crate::memory::Area;
 /// use, on the thread or in the handler that uses it. So if handlers use the box, its initialiser
 /// must be fit to run in them; in a kernel that first use may also call the allocator, which rules
 /// out NMIs. If two first uses race, the initialiser runs for both and one value is dropped. A lack
-/// of memory then is handled as for any allocation. A use that overlaps another first use runs the
-/// initialiser inside a [`PreemptGuard`](crate::PreemptGuard).
+/// of memory then is handled as for any allocation. A use that overlaps another first use, or in a
+/// kernel more of them than CPUs plus 16, runs the initialiser inside a
+/// [`PreemptGuard`](crate::PreemptGuard).
 ///
 /// That first use panics if the initialiser needs the very copy that it is making, or if the
 /// kernel's allocator does. An allocator should keep its figures in a static.

@@ -41,8 +41,8 @@ pub(crate) unsafe fn unmask_interrupts() {
     unsafe { (hooks::get().unmask_interrupts)() }
 }
 
-/// Runs `f` with interrupts masked, so that the task stays on its CPU. `f` is a few instructions,
-/// which leave the mask alone.
+/// Runs `f` with interrupts masked, so that the task stays on its CPU. `f` is short, and leaves
+/// the mask alone.
 #[inline(always)]
 pub(crate) fn pinned<R>(f: impl FnOnce() -> R) -> R {
     let was_enabled = mask_interrupts();

@@ -5,8 +5,6 @@ mod global_pointer;
 
 #[cfg(bare_metal)]
 pub(crate) mod cpu;
-#[cfg(bare_metal)]
-pub(crate) mod local;
 #[cfg(has_rseq)]
 pub(crate) mod rseq;
 

@@ -20,5 +20,5 @@ pub(crate) unsafe fn free(memory: *mut u8, layout: Layout) {
 
 /// Runs `f`, which must not panic, with interrupts masked.
 pub(crate) fn without_handlers<R>(f: impl FnOnce() -> R) -> R {
-    super::state::masked(|_| f())
+    crate::arch::cpu::pinned(f)
 }

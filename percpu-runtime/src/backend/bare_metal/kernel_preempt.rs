@@ -3,7 +3,6 @@
 //! The library still counts its guards, as the kernel's count is raised in each task switch too.
 
 use super::recursion::{Hook, watch};
-use super::state;
 use crate::arch::{count, hooks};
 use crate::word::atomic::{Ordering, compiler_fence};
 
@@ -27,5 +26,5 @@ pub(super) unsafe fn enable() {
 }
 
 pub(crate) fn may_preempt() -> bool {
-    !state::has_guard() && (hooks::get().is_preemptible)()
+    (hooks::get().is_preemptible)()
 }

@@ -2,7 +2,8 @@
 
 use core::ptr::{self, NonNull};
 
-use super::{ipi, preempt, state};
+use super::state::{self, OFFLINE, ONLINE, STARTING};
+use super::{ipi, preempt};
 use crate::arch::cpu;
 use crate::arch::cpu_words::{BaseFault, CPU_WORDS};
 use crate::backend::limits::MAX_CPUS;
@@ -74,12 +75,15 @@ pub(crate) unsafe fn start_cpu(index: usize) -> Result<Area, StartError> {
         return Err(StartError::AlreadyStarted(area.index()));
     }
     let area = memory::area_at(index).ok_or(StartError::NoArea(index))?;
-    if state::of(area).is_online.swap(true, Ordering::AcqRel) {
+    let stage = &state::of(area).stage;
+    if stage.compare_exchange(OFFLINE, STARTING, Ordering::Acquire, Ordering::Relaxed).is_err() {
         return Err(StartError::AlreadyStarted(index));
     }
+    // Once the CPU shows as online, a call in its mailbox may be one that it owes.
+    ipi::discard(area);
+    stage.store(ONLINE, Ordering::Release);
     // With the one in `on_each_cpu`.
     fence(Ordering::SeqCst);
-    ipi::discard(area);
     // SAFETY: this CPU was not started, so it holds no guard. It has just won the area.
     unsafe { cpu::set_base(area.base()) };
     Ok(area)
@@ -97,6 +101,6 @@ pub(crate) unsafe fn stop_cpu() -> Result<(), StartError> {
     ipi::handle_ipi();
     // SAFETY: no guard is held.
     unsafe { cpu::set_base(ptr::null_mut()) };
-    state::of(area).is_online.store(false, Ordering::Release);
+    state::of(area).stage.store(OFFLINE, Ordering::Release);
     Ok(())
 }

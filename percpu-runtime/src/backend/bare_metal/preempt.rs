@@ -2,7 +2,7 @@
 //!
 //! Each function rests on the kernel's promise to start a CPU before it uses per-CPU data there.
 
-use super::state::{self, masked};
+use super::state;
 use crate::arch::cpu_words::{CPU_WORDS, NOTHING_PENDING};
 use crate::arch::{count, cpu, hooks};
 use crate::word::atomic::AtomicUsize;
@@ -30,11 +30,13 @@ pub(super) unsafe fn enable() {
 #[cold]
 #[inline(never)]
 fn reschedule() {
-    masked(|was_enabled| {
-        if was_enabled && take_reschedule_request() {
+    if cpu::mask_interrupts() {
+        if take_reschedule_request() {
             (hooks::get().reschedule)();
         }
-    });
+        // SAFETY: they were enabled on entry.
+        unsafe { cpu::unmask_interrupts() };
+    }
 }
 
 fn with_word<R>(f: impl FnOnce(&AtomicUsize) -> R) -> R {

@@ -7,13 +7,19 @@ use crate::arch::cpu_words::{CPU_WORDS, NOTHING_PENDING};
 use crate::memory::{self, Area, runtime_variable};
 use crate::word::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering};
 
+pub(super) const OFFLINE: u32 = 0;
+/// A CPU has won the area, and takes no calls yet.
+pub(super) const STARTING: u32 = 1;
+pub(super) const ONLINE: u32 = 2;
+
 #[cfg_attr(kernel_mask, expect(dead_code, reason = "the kernel keeps the depth"))]
 pub(super) struct State {
     /// The depth of masking.
     pub(super) masks: AtomicUsize,
     /// Whether the first mask found interrupts enabled.
     pub(super) was_enabled: AtomicBool,
-    pub(super) is_online: AtomicBool,
+    /// [`OFFLINE`], [`STARTING`] or [`ONLINE`].
+    pub(super) stage: AtomicU32,
     /// A call that another CPU has posted and this one has not yet taken, or null.
     pub(super) mailbox: AtomicPtr<()>,
     /// In halves, for targets without 64-bit atomics. Fixed once the area is listed.
@@ -24,7 +30,7 @@ runtime_variable! {
     static STATE: State = State {
         masks: AtomicUsize::new(0),
         was_enabled: AtomicBool::new(false),
-        is_online: AtomicBool::new(false),
+        stage: AtomicU32::new(OFFLINE),
         mailbox: AtomicPtr::new(ptr::null_mut()),
         hardware_id: [const { AtomicU32::new(0) }; 2],
     };
@@ -36,7 +42,7 @@ pub(super) fn of(area: Area) -> &'static State {
 }
 
 pub(crate) fn is_online(area: Area) -> bool {
-    of(area).is_online.load(Ordering::Acquire)
+    of(area).stage.load(Ordering::Acquire) == ONLINE
 }
 
 pub(crate) fn hardware_id(area: Area) -> u64 {
@@ -88,16 +94,4 @@ pub(crate) fn has_guard() -> bool {
 /// Whether interrupts were masked. They are now, so it is only for a check that panics otherwise.
 pub(super) fn is_masked() -> bool {
     !cpu::mask_interrupts()
-}
-
-/// Runs `f` with interrupts masked, and tells it whether they were enabled.
-#[cfg(any(has_heap, not(kernel_preempt)))]
-pub(super) fn masked<R>(f: impl FnOnce(bool) -> R) -> R {
-    let was_enabled = cpu::mask_interrupts();
-    let result = f(was_enabled);
-    if was_enabled {
-        // SAFETY: they were enabled on entry, and no caller's `f` leaves an `IrqGuard` behind.
-        unsafe { cpu::unmask_interrupts() };
-    }
-    result
 }

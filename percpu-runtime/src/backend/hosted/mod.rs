@@ -46,3 +46,9 @@ pub(crate) mod heap {
 pub(crate) fn is_online(area: crate::memory::Area) -> bool {
     !areas::is_spare(area)
 }
+
+/// The system drops a reservation at each trap.
+#[inline]
+pub(crate) fn exchanging<R>(exchange: impl FnOnce() -> R) -> R {
+    exchange()
+}

@@ -13,7 +13,7 @@ use crate::variable::per_cpu_box::PerCpuBox;
 use crate::variable::storage::Storage;
 #[cfg(has_heap)]
 use crate::variable::storage::heap::BoxError;
-use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use crate::word::atomic::Ordering::{Acquire, Relaxed};
 
 /// A count with cheap updates, a cheap approximate read and an exact sum.
 ///
@@ -235,12 +235,12 @@ impl Counter {
             let is_past = self.compare_adjusted(adjustment, furthest) == amount.cmp(&0);
             (!is_past).then(|| adjustment.wrapping_add(amount))
         };
-        amount == 0 || self.pool.adjustment.fetch_update(AcqRel, Acquire, add_if_it_fits).is_ok()
+        amount == 0 || self.pool.adjust(add_if_it_fits)
     }
 
     fn replace(&self, value: i64) -> i64 {
         let mut found = 0;
-        let _ = self.pool.adjustment.fetch_update(AcqRel, Acquire, |adjustment| {
+        self.pool.adjust(|adjustment| {
             found = self.count(adjustment);
             Some(adjustment.wrapping_sub(found).wrapping_add(value))
         });

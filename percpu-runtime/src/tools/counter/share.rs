@@ -16,7 +16,7 @@ use crate::variable::storage::{Storage, try_locate};
 #[cfg(has_rseq)]
 use crate::variable::storage::{find, route};
 use crate::word::atomic::AtomicI64;
-use crate::word::atomic::Ordering::Relaxed;
+use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 #[cfg(has_rseq)]
 use crate::word::op::Route;
 
@@ -66,6 +66,18 @@ impl Pool {
             published: AtomicI64::new(0),
             direct: AtomicI64::new(0),
             adjustment: AtomicI64::new(0),
+        }
+    }
+
+    /// Replaces the adjustment with what `f` makes of it, unless that is `None`.
+    pub(super) fn adjust(&self, mut f: impl FnMut(i64) -> Option<i64>) -> bool {
+        loop {
+            let old = self.adjustment.load(Acquire);
+            let Some(new) = f(old) else { return false };
+            let exchange = || self.adjustment.compare_exchange(old, new, AcqRel, Relaxed);
+            if backend::exchanging(exchange).is_ok() {
+                return true;
+            }
         }
     }
 

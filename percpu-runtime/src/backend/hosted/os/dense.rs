@@ -50,7 +50,7 @@ fn system_cpu() -> usize {
     cpu
 }
 
-#[cfg(target_os = "freebsd")]
+#[cfg(any(target_os = "freebsd", target_os = "dragonfly"))]
 #[inline]
 fn system_cpu() -> usize {
     // SAFETY: the call has no terms.
@@ -58,7 +58,10 @@ fn system_cpu() -> usize {
 }
 
 /// With no way to ask, threads are spread over the areas by a hash.
-#[cfg(all(unix, not(any(target_vendor = "apple", target_os = "freebsd"))))]
+#[cfg(all(
+    unix,
+    not(any(target_vendor = "apple", target_os = "freebsd", target_os = "dragonfly"))
+))]
 #[inline]
 fn system_cpu() -> usize {
     // SAFETY: the call has no terms.

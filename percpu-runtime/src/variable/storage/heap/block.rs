@@ -4,7 +4,7 @@ use core::ptr;
 
 use super::error::BoxError;
 use super::sizes;
-use crate::backend::heap;
+use crate::backend::{self, heap};
 use crate::word::atomic::{AtomicPtr, Ordering};
 
 /// What `entry` holds: the address of a block, less `origin`. If the block is missing, it is
@@ -23,7 +23,9 @@ pub(super) fn ensure(
     let layout = sizes::layout(block, stagger);
     let memory = heap::allocate(layout).ok_or(BoxError::OutOfMemory)?.as_ptr();
     let new = memory.wrapping_add(stagger).wrapping_sub(origin);
-    match entry.compare_exchange(ptr::null_mut(), new, Ordering::AcqRel, Ordering::Acquire) {
+    let install =
+        || entry.compare_exchange(ptr::null_mut(), new, Ordering::AcqRel, Ordering::Acquire);
+    match backend::exchanging(install) {
         Ok(_) => Ok(new),
         Err(winner) => {
             // SAFETY: nobody else has seen the block.

@@ -50,7 +50,9 @@ impl<T> Boxed<T> {
         let slot = Slot::new(Layout::new::<T>())?;
         // On an error or a panic from here on, `Drop` cleans up.
         let this = Self { slot, init, _owns: PhantomData };
-        for cpu in cpus() {
+        // An initialiser may cause new areas. Those are late ones, or this might never end.
+        let last = cpus().last();
+        for cpu in cpus().take_while(|&cpu| Some(cpu) <= last) {
             let place = this.slot.reserve(cpu.0)?;
             // SAFETY: a new slot is empty, and nobody else has it yet. Each arm leaves a `T`.
             unsafe {
@@ -69,7 +71,7 @@ impl<T> Boxed<T> {
     fn fill_late(&self, area: Area) -> *mut u8 {
         let fill = || self.fill(area).unwrap_or_else(|layout| handle_alloc_error(layout));
         let (_fill, others) = LateFill::count(self.slot.late_fills());
-        if others == 0 || !backend::kernel::is_started() {
+        if others == 0 || !backend::kernel::is_started() || may_be_a_race(others) {
             return fill();
         }
         // Only a guard can tell whether the other fills are this task's.
@@ -105,6 +107,14 @@ impl<T> Boxed<T> {
         // SAFETY: the place held a `T`, and is now marked as empty.
         unsafe { value.cast::<T>().read() }
     }
+}
+
+/// Whether to let an overlapping fill run unwatched. A kernel's allocator may sleep, which a guard
+/// would forbid. Recursion raises the count without end, so it is still caught.
+fn may_be_a_race(other_fills: u32) -> bool {
+    cfg!(bare_metal)
+        && !backend::kernel::has_guard()
+        && (other_fills as usize) < 16 + cpus().count()
 }
 
 /// Fills `place` with `write`, unless it is filled. Tells whether it did.

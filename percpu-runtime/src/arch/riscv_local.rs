@@ -1,10 +1,10 @@
-//! Local operations in a kernel. `generic/local.rs` has the contract.
+//! Local operations in any RISC-V kernel. `generic/local.rs` has the contract.
 //!
 //! A trap need not drop the hart's reservation, and nor need the hart's own stores. So an `sc` could
 //! succeed over what a handler wrote, and what needs one runs with interrupts masked.
 
 use super::cpu::pinned;
-use crate::arch::generic::local as generic;
+use super::generic::local as generic;
 use crate::word::op::{Kind, Operands, Operation};
 use crate::word::types::{Atomic, Scalar};
 
