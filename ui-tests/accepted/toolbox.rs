@@ -23,8 +23,7 @@ define_counter!(static C: Counter = Counter::new(8));
 
 fn main() {
     let start = 1;
-    let device =
-        Arc::new(Device { stats: PerCpuBox::new(move |_| Stats { hits: Local::new(start) }) });
+    let device = Arc::new(Device { stats: PerCpuBox::new(move |_| Stats { hits: Local::new(start) }) });
     field!((device.stats).hits).this_cpu_dec();
     assert_eq!(field!((device.stats).hits).sum(), cpus().count() as u64 - 1);
     assert_eq!((NAME.with_borrow(|name| name.len()), BRACED.with(|&n| n), C.sum()), (4, 1, 0));

@@ -4,6 +4,7 @@ struct Stats {
     hits: Local<u64>,
 }
 
+
 fn main() {
     let boxed = PerCpuBox::new(|_| Box::new(Stats { hits: Local::new(0) }));
     let guard = PreemptGuard::new();

@@ -6,6 +6,7 @@ struct Stats {
     hits: Local<u64>,
 }
 
+
 fn main() {
     let shared = Arc::new(Stats { hits: Local::new(0) });
     let boxed = PerCpuBox::new(move |_| Arc::clone(&shared));
