@@ -15,6 +15,7 @@ pub(crate) mod hooks;
 #[macro_use]
 pub(crate) mod rseq_abi;
 
+#[cfg_attr(all(kernel_mask, kernel_preempt), allow(dead_code, reason = "the kernel unmasks"))]
 mod generic;
 #[cfg(all(has_rseq, not(target_arch = "x86_64")))]
 #[macro_use]
@@ -26,6 +27,7 @@ mod load_store;
 #[cfg_attr(target_arch = "aarch64", path = "aarch64/mod.rs")]
 #[cfg_attr(target_arch = "riscv64", path = "riscv64/mod.rs")]
 #[cfg_attr(target_arch = "loongarch64", path = "loongarch64/mod.rs")]
+#[cfg_attr(all(kernel_mask, kernel_preempt), allow(dead_code, reason = "the kernel unmasks"))]
 mod native;
 #[cfg(not(has_assembly))]
 use generic as native;
