@@ -28,6 +28,7 @@ pub(crate) use state::{current_area, is_online};
 
 use super::cause::PortableCause;
 use super::kind::Backend;
+#[cfg(any(has_heap, target_has_atomic = "64"))]
 pub(crate) use crate::arch::cpu::pinned as exchanging;
 
 pub(crate) mod kernel {
