@@ -16,10 +16,11 @@ const TIME_LIMIT: Duration = Duration::from_secs(600);
 const SKIPPED: [&str; 5] =
     ["thousands", "detached_threads", "limits_give", "counters_pack", "area_is_held_exactly"];
 
-/// Debian 12 has no riscv64 kernel, so a small one is built from its source.
+/// Debian 12 has no riscv64 kernel, so a small one is built from its source. Without `JUMP_LABEL`, its
+/// vDSO reads through a null pointer when `clock_gettime` meets an update of the clock.
 const RISCV64_OPTIONS: &str = "64BIT ARCH_RV64I MMU SMP FPU RISCV_ISA_C SOC_VIRT PREEMPT HZ_1000 \
     HIGH_RES_TIMERS BLK_DEV_INITRD BINFMT_ELF SERIAL_8250 SERIAL_8250_CONSOLE SERIAL_OF_PLATFORM \
-    PROC_FS SYSFS DEVTMPFS";
+    PROC_FS SYSFS DEVTMPFS JUMP_LABEL";
 
 /// That kernel has no seccomp filters, which would need its whole network stack.
 const NEED_SECCOMP: &[&str] = &["sandbox::", "keeps_errno", "without_sys"];
