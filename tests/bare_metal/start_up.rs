@@ -161,6 +161,7 @@ fn racing_first_uses_of_a_box_may_sleep_but_recursion_is_caught() {
         });
         // SAFETY: the memory is new, and no CPU is running.
         unsafe { kernel::add_area(1, 1, memory(0, kernel::area_layout().size())) }.unwrap();
+        // Dropping the box would take a guard, and this thread ends as no CPU.
         let (late, racing) = (CpuId::from_index(1).unwrap(), &*Box::leak(Box::new(racing)));
         thread::scope(|scope| {
             for cpu in 0..2 {

@@ -80,9 +80,9 @@ pub fn microcontrollers() -> Result<()> {
 }
 
 pub fn simulate() -> Result<()> {
-    for flags in
-        [SIMULATED.to_owned(), format!(r#"{SIMULATED} {KERNEL_COUNTS} --cfg percpu_base="area""#)]
-    {
+    let fixed_offsets = format!(r#"{KERNEL_COUNTS} --cfg percpu_base="area""#);
+    for settings in ["", KERNEL_COUNTS, &fixed_offsets] {
+        let flags = format!("{SIMULATED} {settings}");
         let mut cargo = toolchain::linting_cargo("test", HOST, &flags)?;
         cargo.words("-p percpu-tests --features bare-metal --test bare_metal*").run()?;
     }
