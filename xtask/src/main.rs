@@ -1,30 +1,25 @@
 //! Whatever needs more than cargo: kernels, other targets, linkers and disassembly.
 
-mod arceos;
-mod asm;
-mod bench;
-mod checkers;
-mod copies;
-mod cross;
-mod guest;
-mod kernel;
-mod layers;
-mod link;
-mod lint;
-mod machine;
-mod mutants;
-mod mutate;
-mod package;
-mod processes;
-mod run;
-mod setup;
-mod targets;
-mod toolchain;
+mod kernels;
+mod linking;
+mod mutation;
+mod source;
+mod speed;
+mod support;
+mod systems;
 
 use std::env;
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
+
+use crate::kernels::{arceos, kernel};
+use crate::linking::{copies, link, package};
+use crate::mutation::mutate;
+use crate::source::lint;
+use crate::speed::{asm, bench};
+use crate::support::{run, setup};
+use crate::systems::{checkers, cross, processes};
 
 const USAGE: &str = "\
 Usage: cargo xtask COMMAND

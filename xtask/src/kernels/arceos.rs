@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::machine::{Machine, bare_qemu};
-use crate::run::{Run, command, work_folder};
-use crate::{setup, toolchain};
+use crate::support::machine::{Machine, bare_qemu};
+use crate::support::run::{Run, command, work_folder};
+use crate::support::{setup, toolchain};
 
 const MANIFEST: &str = "--locked --manifest-path examples/arceos/Cargo.toml";
 const TIME_LIMIT: Duration = Duration::from_secs(120);

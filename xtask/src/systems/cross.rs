@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 
-use crate::run::{Run, command, is_test, work_folder};
-use crate::targets::STATIC;
-use crate::{guest, setup, toolchain};
+use crate::support::run::{Run, command, is_test, work_folder};
+use crate::support::targets::STATIC;
+use crate::support::{setup, toolchain};
+use crate::systems::guest;
 
 const MINGW: &str = "x86_64-w64-mingw32-gcc";
 

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use crate::machine::{Machine, bare_qemu, single_step_flags};
-use crate::run::Run;
-use crate::setup;
-use crate::targets::{HOST, MICROCONTROLLERS};
-use crate::toolchain;
+use crate::support::machine::{Machine, bare_qemu, single_step_flags};
+use crate::support::run::Run;
+use crate::support::setup;
+use crate::support::targets::{HOST, MICROCONTROLLERS};
+use crate::support::toolchain;
 
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 

@@ -5,9 +5,9 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::run::{Run, command, copy_checkout, work_folder};
-use crate::targets::OLDEST_RUST;
-use crate::toolchain;
+use crate::support::run::{Run, command, copy_checkout, work_folder};
+use crate::support::targets::OLDEST_RUST;
+use crate::support::toolchain;
 
 const CRATES: [&str; 2] = ["percpu-runtime-macros", "percpu-runtime"];
 

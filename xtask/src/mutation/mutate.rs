@@ -4,13 +4,16 @@ use std::fs;
 
 use anyhow::{Result, ensure};
 
-use crate::mutants::MUTANTS;
-use crate::run::{Run, command, copy_checkout, work_folder};
+use crate::mutation::mutants::MUTANTS;
+use crate::support::run::{Run, command, copy_checkout, work_folder};
 
 /// Runs the mutants whose name contains `word`.
 pub fn run(word: &str) -> Result<()> {
     let chosen: Vec<_> = MUTANTS.iter().filter(|mutant| mutant.name.contains(word)).collect();
-    ensure!(!chosen.is_empty(), "no mutant has `{word}` in its name; see xtask/src/mutants.rs");
+    ensure!(
+        !chosen.is_empty(),
+        "no mutant has `{word}` in its name; see xtask/src/mutation/mutants.rs"
+    );
     let (copy, target) = (work_folder("mutant/source")?, work_folder("mutant/target")?);
     copy_checkout(&copy)?;
     let mut survivors = Vec::new();

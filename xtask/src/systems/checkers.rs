@@ -2,9 +2,10 @@
 
 use anyhow::{Context, Result, ensure};
 
-use crate::run::{Run, command, work_folder};
-use crate::targets::{FALLBACK, HOST, WASM};
-use crate::{link, setup, toolchain};
+use crate::linking::link;
+use crate::support::run::{Run, command, work_folder};
+use crate::support::targets::{FALLBACK, HOST, WASM};
+use crate::support::{setup, toolchain};
 
 pub fn fallback() -> Result<()> {
     setup::require("wasm")?;

@@ -2,11 +2,13 @@
 
 use anyhow::Result;
 
-use crate::kernel::KERNEL_COUNTS;
-use crate::machine::MACHINES;
-use crate::run::{Run, command};
-use crate::targets::{CHECKED, OTHER_PROCESSOR};
-use crate::{layers, link, setup, toolchain};
+use crate::kernels::kernel::KERNEL_COUNTS;
+use crate::linking::link;
+use crate::source::layers;
+use crate::support::machine::MACHINES;
+use crate::support::run::{Run, command};
+use crate::support::targets::{CHECKED, OTHER_PROCESSOR};
+use crate::support::{setup, toolchain};
 
 const PLAIN: &str = "-p percpu-runtime";
 const WITH_ALLOC: &str = "-p percpu-runtime --features alloc";

@@ -5,12 +5,12 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::cross::build_tests;
-use crate::link;
-use crate::run::{Run, command, is_test, work_folder};
-use crate::setup::{self, LLVM_UNWIND};
-use crate::targets::{HOST, MUSL, STATIC};
-use crate::toolchain;
+use crate::linking::link;
+use crate::support::run::{Run, command, is_test, work_folder};
+use crate::support::setup::{self, LLVM_UNWIND};
+use crate::support::targets::{HOST, MUSL, STATIC};
+use crate::support::toolchain;
+use crate::systems::cross::build_tests;
 
 pub fn test() -> Result<()> {
     setup::require("processes")?;

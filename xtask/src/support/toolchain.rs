@@ -7,7 +7,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use crate::run::{Run, command, work_folder};
+use crate::support::run::{Run, command, work_folder};
 
 fn library_folder(target: &str) -> Result<PathBuf> {
     Ok(command("rustc --print target-libdir --target").arg(target).text()?.trim().into())

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 
-use crate::run::{Run, command, root, work_folder};
+use crate::support::run::{Run, command, root, work_folder};
 
 pub fn run() -> Result<()> {
     let chart = root().join("docs/increments.svg");

@@ -6,8 +6,8 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use crate::link::{LINKERS, NO_LIBC_RSEQ, expect};
-use crate::run::{Run, command, copy_checkout, root, work_folder};
+use crate::linking::link::{LINKERS, NO_LIBC_RSEQ, expect};
+use crate::support::run::{Run, command, copy_checkout, root, work_folder};
 
 const MAIN: &str = r#"
 #[path = "first.rs"] mod first;

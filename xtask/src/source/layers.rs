@@ -4,7 +4,7 @@ use std::fs;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::run::{Run, command};
+use crate::support::run::{Run, command};
 
 /// From the bottom. A folder names only itself and those before it.
 const LAYERS: [&str; 9] =

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use crate::run::{Run, command};
+use crate::support::run::{Run, command};
 
 pub struct Machine {
     pub architecture: &'static str,

@@ -6,9 +6,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::run::{Run, command, work_folder};
-use crate::setup;
-use crate::targets::{FALLBACK, HOST, STATIC};
+use crate::support::run::{Run, command, work_folder};
+use crate::support::setup;
+use crate::support::targets::{FALLBACK, HOST, STATIC};
 
 pub const NO_LIBC_RSEQ: (&str, &str) = ("GLIBC_TUNABLES", "glibc.pthread.rseq=0");
 

@@ -8,9 +8,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::machine::MACHINES;
-use crate::run::{Run, command, work_folder};
-use crate::{link, setup, toolchain};
+use crate::linking::link;
+use crate::support::machine::MACHINES;
+use crate::support::run::{Run, command, work_folder};
+use crate::support::{setup, toolchain};
 
 /// The start of some probes' names, and the most instructions that each may have: on x86_64,
 /// aarch64 and riscv64 Linux, then in a kernel on those. 0 leaves them unchecked.

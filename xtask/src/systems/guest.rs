@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::machine::Machine;
-use crate::run::{Run, command, is_test, work_folder};
-use crate::setup::{ARM64_LINUX, LINUX_SOURCE};
+use crate::support::machine::Machine;
+use crate::support::run::{Run, command, is_test, work_folder};
+use crate::support::setup::{ARM64_LINUX, LINUX_SOURCE};
 
 const TIME_LIMIT: Duration = Duration::from_secs(600);
 

@@ -5,10 +5,12 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::machine::MACHINES;
-use crate::run::{Run, command};
-use crate::targets::{CHECKED, MICROCONTROLLERS, MUSL, OLDEST_RUST, OTHER_PROCESSOR, WASM};
-use crate::toolchain;
+use crate::support::machine::MACHINES;
+use crate::support::run::{Run, command};
+use crate::support::targets::{
+    CHECKED, MICROCONTROLLERS, MUSL, OLDEST_RUST, OTHER_PROCESSOR, WASM,
+};
+use crate::support::toolchain;
 
 /// A program on the path or a file, and the package that has it.
 type Need = (&'static str, &'static str);

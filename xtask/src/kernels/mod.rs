@@ -1,0 +1,4 @@
+//! Builds kernels on the library, and boots them.
+
+pub mod arceos;
+pub mod kernel;

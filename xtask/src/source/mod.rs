@@ -1,0 +1,4 @@
+//! Checks that read the source.
+
+pub mod layers;
+pub mod lint;

@@ -1,0 +1,4 @@
+//! Instruction counts and benchmarks.
+
+pub mod asm;
+pub mod bench;

@@ -1,0 +1,6 @@
+//! The tests on other systems, other C libraries and checking tools.
+
+pub mod checkers;
+pub mod cross;
+pub mod guest;
+pub mod processes;
