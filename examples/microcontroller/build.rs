@@ -2,13 +2,18 @@
 
 use std::{env, fs};
 
-const MICROBIT: &str =
-    "MEMORY { FLASH : ORIGIN = 0, LENGTH = 256K  RAM : ORIGIN = 0x20000000, LENGTH = 16K }";
+/// The micro:bit's memory. The LM3S6965 has the same, and more RAM after it.
+const CORTEX_M: &str =
+    "MEMORY { FLASH : ORIGIN = 0, LENGTH = 256K  RAM : ORIGIN = 0x20000000, LENGTH = 16K }\n";
+
+/// What the manual asks of a chip that has compare-and-swap and runs from flash.
+const SECTIONS_IN_FLASH: &str = include_str!("flash.x");
 
 fn main() {
     let out = env::var("OUT_DIR").expect("cargo sets it");
     let memory = if env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "arm") {
-        MICROBIT.to_owned()
+        let has_compare_and_swap = env::var("CARGO_CFG_TARGET_HAS_ATOMIC").is_ok();
+        [CORTEX_M, if has_compare_and_swap { SECTIONS_IN_FLASH } else { "" }].concat()
     } else {
         println!("cargo::rustc-link-arg=-Tmemory.x");
         let aliases = ["TEXT", "RODATA", "DATA", "BSS", "HEAP", "STACK"]

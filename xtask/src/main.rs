@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 
-use crate::kernels::{arceos, kernel};
+use crate::kernels::{arceos, kernel, microcontrollers};
 use crate::linking::{copies, link, package};
 use crate::mutation::mutate;
 use crate::source::lint;
@@ -28,7 +28,7 @@ Usage: cargo xtask COMMAND
   kernel BUILD         Boot the example kernel on 4 CPUs: x86_64, aarch64, riscv64, loongarch64,
                        one of their variants, or all
   arceos ARCHITECTURE  Boot ArceOS on the library: x86_64, aarch64 or riscv64
-  microcontrollers     Boot two cores that have no compare-and-swap
+  microcontrollers     Boot two cores that have no compare-and-swap, and a Cortex-M3 from flash
   fallback             Test the fallback in a process, and as WebAssembly
   sanitisers           Test under the leak and thread sanitisers
   miri                 Test under Miri, if it is installed
@@ -60,7 +60,7 @@ fn dispatch(arguments: &[&str]) -> Result<()> {
         ["setup", ref groups @ ..] => setup::install(groups),
         ["kernel", architecture] => kernel::boot(architecture),
         ["arceos", architecture] => arceos::boot(architecture),
-        ["microcontrollers"] => kernel::microcontrollers(),
+        ["microcontrollers"] => microcontrollers::boot(),
         ["fallback"] => checkers::fallback(),
         ["sanitisers"] => checkers::sanitisers(),
         ["miri"] => checkers::miri(),

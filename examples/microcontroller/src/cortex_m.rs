@@ -1,4 +1,4 @@
-//! The Cortex-M0 of a BBC micro:bit.
+//! The Cortex-M0 of a BBC micro:bit, or the Cortex-M3 of an LM3S6965.
 
 pub use cortex_m::interrupt::enable as unmask_interrupts;
 use cortex_m::peripheral::syst::SystClkSource;

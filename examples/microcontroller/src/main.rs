@@ -1,4 +1,4 @@
-//! A main loop and a timer interrupt count in one variable, on a core without compare-and-swap.
+//! A main loop and a timer interrupt count in one variable, on a chip with one core.
 
 #![no_std]
 #![no_main]

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 
-use crate::support::machine::{Machine, bare_qemu, single_step_flags};
+use crate::support::machine::{Machine, single_step_flags};
 use crate::support::run::Run;
 use crate::support::setup;
-use crate::support::targets::{HOST, MICROCONTROLLERS};
+use crate::support::targets::HOST;
 use crate::support::toolchain;
 
 const TIME_LIMIT: Duration = Duration::from_secs(120);
@@ -60,23 +60,6 @@ fn boot_until((name, flags, qemu_flags): Build, verdict: &str) -> Result<()> {
         .words(&format!("-smp 4 -m 128 {qemu_flags} -kernel"))
         .args(image)
         .expect_lines(&[verdict], TIME_LIMIT)
-}
-
-/// Runs the example for cores without compare-and-swap.
-pub fn microcontrollers() -> Result<()> {
-    setup::require("microcontrollers")?;
-    let boards = [("arm", "-M microbit"), ("riscv32", "-M virt -bios none")];
-    for (target, (architecture, board)) in MICROCONTROLLERS.into_iter().zip(boards) {
-        println!("Booting {target}");
-        let mut cargo = toolchain::linting_cargo("build", target, "")?;
-        cargo.words("--release --manifest-path examples/microcontroller/Cargo.toml");
-        bare_qemu(architecture)
-            .words(single_step_flags(architecture)?)
-            .words(&format!("{board} -semihosting-config enable=on,target=native -kernel"))
-            .args(cargo.executables()?)
-            .expect_lines(&["MICROCONTROLLER PASSED"], TIME_LIMIT)?;
-    }
-    Ok(())
 }
 
 pub fn simulate() -> Result<()> {

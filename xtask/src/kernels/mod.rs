@@ -2,3 +2,4 @@
 
 pub mod arceos;
 pub mod kernel;
+pub mod microcontrollers;

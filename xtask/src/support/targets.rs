@@ -5,8 +5,9 @@ pub const MUSL: &str = "x86_64-unknown-linux-musl";
 pub const MSVC: &str = "x86_64-pc-windows-msvc";
 pub const WASM: [&str; 2] = ["wasm32-unknown-unknown", "wasm32-wasip1"];
 
-/// Neither has compare-and-swap.
-pub const MICROCONTROLLERS: [&str; 2] = ["thumbv6m-none-eabi", "riscv32imc-unknown-none-elf"];
+/// Only the last has compare-and-swap.
+pub const MICROCONTROLLERS: [&str; 3] =
+    ["thumbv6m-none-eabi", "riscv32imc-unknown-none-elf", "thumbv7m-none-eabi"];
 
 /// The hosted targets that are not built in the usual checks. Those that are get linted then.
 pub const CHECKED: [&str; 6] = [
