@@ -5,7 +5,7 @@
 use percpu_runtime::{
     Local, PerCpu, PerCpuBox, PreemptGuard, Storage, Word, define_per_cpu, field,
 };
-use percpu_tests::{on_both_backends, seeded, stay_on_one_cpu};
+use percpu_tests::{IS_EXHAUSTIVE, on_both_backends_at_once, seeded, stay_on_one_cpu};
 use proptest::prelude::*;
 
 #[derive(Clone, Copy, Debug)]
@@ -144,29 +144,40 @@ fn operand() -> impl Strategy<Value = u64> {
     prop_oneof![3 => (edges, -2i64..=2).prop_map(near), 1 => any::<u64>()]
 }
 
-/// Works on the middle one of three, which shows any access of the wrong width.
-fn agrees_with_model<W: Bits>(three: &PerCpu<[Local<W>; 3], impl Storage + ?Sized>) {
+/// An operation, its operands, and whether it goes through a handle. Without a second operand, it
+/// gets the value that the word has.
+type Step = (Op, u64, Option<u64>, bool);
+
+/// It is not generic, as each copy of proptest's machinery takes long to build.
+fn for_each_case(play: &dyn Fn(&[Step])) {
     let can_do_without_guard = stay_on_one_cpu();
     let step =
         (prop::sample::select(&OPS[..]), operand(), prop::option::of(operand()), any::<bool>());
     let cases = (any::<bool>(), prop::collection::vec(step, 0..48));
     let outcome = seeded().run(&cases, |(in_guard, steps)| {
         let _guard = (in_guard || !can_do_without_guard).then(PreemptGuard::new);
-        let n = field!(three[1]);
-        let (mut expected, fence) = (0, W::of(0x5a5a_5a5a_5a5a_5a5a));
-        n.this_cpu_write(W::of(0));
-        field!(three[0]).this_cpu_write(fence);
-        field!(three[2]).this_cpu_write(fence);
-        for (op, a, b, use_handle) in steps {
-            let b = b.unwrap_or(expected);
-            let apply = if use_handle { by_handle } else { by_this_cpu };
-            prop_assert_eq!(apply(n, op, W::of(a), W::of(b)), model(&mut expected, op, a, b));
-            let all = three.with(|three| three.each_ref().map(Local::read));
-            prop_assert_eq!(all, [fence, W::of(expected), fence]);
-        }
+        play(&steps);
         Ok(())
     });
     outcome.unwrap();
+}
+
+/// Works on the middle one of three, which shows any access of the wrong width.
+fn agrees_with_model<W: Bits>(three: &PerCpu<[Local<W>; 3], impl Storage + ?Sized>) {
+    for_each_case(&|steps| {
+        let n = field!(three[1]);
+        let (mut expected, fence) = (0, W::of(0x5a5a_5a5a_5a5a_5a5a));
+        for (index, value) in [fence, W::of(0), fence].into_iter().enumerate() {
+            field!(three[index]).this_cpu_write(value);
+        }
+        for &(op, a, b, use_handle) in steps {
+            let b = b.unwrap_or(expected);
+            let apply = if use_handle { by_handle } else { by_this_cpu };
+            assert_eq!(apply(n, op, W::of(a), W::of(b)), model(&mut expected, op, a, b));
+            let all = three.with(|three| three.each_ref().map(Local::read));
+            assert_eq!(all, [fence, W::of(expected), fence]);
+        }
+    });
 }
 
 macro_rules! widths {
@@ -180,9 +191,14 @@ macro_rules! widths {
         #[test]
         fn $width() {
             define_per_cpu!(static THREE: [Local<$width>; 3] = [const { Local::new(0) }; 3]);
-            on_both_backends(|| {
-                agrees_with_model(&THREE);
-                agrees_with_model::<$width>(&PerCpuBox::default());
+            on_both_backends_at_once(|| {
+                // Each takes long to build, so a size's two types usually take one storage each.
+                if const { IS_EXHAUSTIVE || $width::MIN == 0 } {
+                    agrees_with_model(&THREE);
+                }
+                if const { IS_EXHAUSTIVE || $width::MIN != 0 } {
+                    agrees_with_model::<$width>(&PerCpuBox::default());
+                }
             });
         }
     )*};

@@ -9,7 +9,9 @@ use percpu_runtime::{
     CpuId, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_each_cpu, on_each_cpu_within,
     online_cpus,
 };
-use percpu_tests::{on_both_backends, on_new_area, panic_message, stress, while_held};
+use percpu_tests::{
+    on_both_backends, on_both_backends_at_once, on_new_area, panic_message, stress, while_held,
+};
 
 define_per_cpu!(static VISITS: Local<u64> = Local::new(0));
 
@@ -47,7 +49,7 @@ fn caller_keeps_its_own_guard() {
 
 #[test]
 fn error_names_the_busy_cpu_and_the_rest_are_visited() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         let (held, error) =
             while_held(|held| (held, on_each_cpu(|_| VISITS.this_cpu_inc()).unwrap_err()));
         assert_eq!(error.cpus().collect::<Vec<_>>(), [held]);
@@ -59,7 +61,7 @@ fn error_names_the_busy_cpu_and_the_rest_are_visited() {
 
 #[test]
 fn visitor_gets_its_turn_between_long_guards() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         let hold = |_| {
             let _guard = PreemptGuard::new();
             thread::sleep(Duration::from_millis(5));
@@ -175,7 +177,7 @@ fn nested_visit_does_not_wait_for_its_own_thread() {
 
 #[test]
 fn caller_may_wait_longer_than_the_usual_limit() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         let (held, start) = (Barrier::new(2), Instant::now());
         thread::scope(|scope| {
             scope.spawn(|| {

@@ -2,29 +2,35 @@
 
 use std::cell::Cell;
 use std::hint::black_box;
-use std::sync::Barrier;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::thread;
-use std::time::Duration;
 
 use percpu_runtime::{
     Backend, Counter, LocalStack, backend, cpus, define_counter, define_per_cpu, on_each_cpu,
     online_cpus,
 };
 use percpu_tests::linux::allowed_cpus;
-use percpu_tests::{in_child, on_both_backends};
+use percpu_tests::{IS_EXHAUSTIVE, STRESS, idle, in_child, on_both_backends};
 
 /// Runs `meanwhile` while 128 threads for each CPU, and 256 at most, repeat `step`. Gives the steps.
 fn crowded(step: impl Fn() + Sync, meanwhile: impl FnOnce()) -> u64 {
     let threads = (128 * allowed_cpus().len()).min(256);
-    let (start, stop) = (Barrier::new(threads + 1), AtomicBool::new(false));
+    let (start, stop) = (AtomicBool::new(false), AtomicBool::new(false));
+    let busy = AtomicUsize::new(0);
     let worker = || {
-        start.wait();
+        // Each wakes by itself. A thread that woke them would wait behind those that are busy.
+        while !start.load(Relaxed) {
+            idle();
+        }
+        busy.fetch_add(1, Relaxed);
         (0u64..).take_while(|_| !stop.load(Relaxed)).map(|_| (step(), 1).1).sum::<u64>()
     };
     thread::scope(|scope| {
         let workers: Vec<_> = (0..threads).map(|_| scope.spawn(worker)).collect();
-        start.wait();
+        start.store(true, Relaxed);
+        while busy.load(Relaxed) < threads {
+            idle();
+        }
         meanwhile();
         stop.store(true, Relaxed);
         workers.into_iter().map(|worker| worker.join().unwrap()).sum()
@@ -44,7 +50,7 @@ fn counters_and_stacks_make_no_spares_on_rseq() {
             (0..3).for_each(|item| _ = STACK.this_cpu_push(item));
             (0..3).for_each(|_| _ = STACK.this_cpu_pop());
         };
-        let steps = crowded(step, || thread::sleep(Duration::from_secs(1))).cast_signed();
+        let steps = crowded(step, || thread::sleep(STRESS)).cast_signed();
         assert_eq!([FIXED.sum(), boxed.sum()], [steps; 2]);
         assert!(backend() != Backend::Rseq || cpus().count() <= 2 * online_cpus().count());
         assert!(cpus().all(|cpu| online_cpus().any(|online| online == cpu.home())));
@@ -54,6 +60,7 @@ fn counters_and_stacks_make_no_spares_on_rseq() {
 
 #[test]
 fn scrapes_wait_for_holders_that_wait_for_a_cpu() {
+    const SCRAPES: usize = if IS_EXHAUSTIVE { 4 } else { 1 };
     define_per_cpu!(static BUCKET: Cell<u64> = Cell::new(0));
     on_both_backends(|| {
         let (scraped, mut outcomes) = (AtomicU64::new(0), Vec::new());
@@ -61,8 +68,8 @@ fn scrapes_wait_for_holders_that_wait_for_a_cpu() {
             || on_each_cpu(|guard| _ = scraped.fetch_add(BUCKET.borrow(guard).take(), Relaxed));
         let record =
             || BUCKET.with(|bucket| (0..20).for_each(|_| bucket.set(black_box(bucket.get()) + 1)));
-        let steps = crowded(record, || outcomes.extend((0..4).map(|_| scrape())));
-        assert_eq!((outcomes, scrape()), (vec![Ok(()); 4], Ok(())));
+        let steps = crowded(record, || outcomes.extend((0..SCRAPES).map(|_| scrape())));
+        assert_eq!((outcomes, scrape()), (vec![Ok(()); SCRAPES], Ok(())));
         assert_eq!(scraped.into_inner(), 20 * steps);
     });
 }

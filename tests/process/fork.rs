@@ -7,7 +7,7 @@ use std::thread;
 
 use percpu_runtime::{IrqGuard, Local, PerCpuBox, cpus, define_per_cpu, on_each_cpu};
 use percpu_tests::linux::{allowed_cpus, fork, pin, wait};
-use percpu_tests::{on_both_backends, panic_message, stress, while_held};
+use percpu_tests::{on_both_backends, on_both_backends_at_once, panic_message, stress, while_held};
 
 use crate::{COUNT, count_two};
 
@@ -46,7 +46,7 @@ fn child_counts_on_and_sees_nothing_half_changed() {
 
 #[test]
 fn child_reports_the_area_of_a_thread_that_it_lacks() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         while_held(|held| {
             let child = || on_each_cpu(|_| {}).is_err_and(|busy| busy.cpus().eq([held]));
             // SAFETY: the only other thread is asleep.

@@ -5,7 +5,10 @@ use std::{mem, thread};
 
 use percpu_runtime::{PreemptGuard, cpus, on_each_cpu, online_cpus};
 use percpu_tests::linux::{self, allowed_cpus, pin};
-use percpu_tests::{PORTABLE, idle, in_child, on_both_backends, stress};
+use percpu_tests::{
+    PORTABLE, at_once, idle, in_child, on_both_backends, on_both_backends_at_once, stay_on_one_cpu,
+    stress,
+};
 
 use crate::{COUNT, NO_LIBC_RSEQ, assert_counts_exactly, count_two};
 
@@ -59,8 +62,8 @@ fn counts_are_exact_while_threads_move_inside_guards() {
 #[test]
 fn thousands_asleep_inside_guards() {
     const SLEEPERS: usize = 3000;
-    on_both_backends(|| {
-        pin(allowed_cpus()[0]);
+    on_both_backends_at_once(|| {
+        stay_on_one_cpu();
         for round in 1..=2 {
             let (barrier, before) = (Barrier::new(SLEEPERS + 1), COUNT.sum());
             let sleeper = || {
@@ -97,9 +100,7 @@ fn tens_of_thousands_of_short_threads_leave_nothing() {
         // The kernel's figure is approximate. Sixteen bytes for each thread would exceed this.
         assert!(after.1 <= before.1 + (300 << 10), "{before:?} grew to {after:?}");
     };
-    for setting in [&[][..], &[PORTABLE], &[NO_LIBC_RSEQ]] {
-        in_child(setting, body).passed();
-    }
+    at_once(&[&[], &[PORTABLE], &[NO_LIBC_RSEQ]], body);
 }
 
 #[test]

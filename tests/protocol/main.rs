@@ -238,7 +238,10 @@ fn visit_excludes_sequences() {
 #[test]
 fn visits_exclude_each_other() {
     check(2, &[visit, visit]);
-    check(3, &[guard, visit, visit]);
+    // This one model is larger than all the others together.
+    if percpu_tests::IS_EXHAUSTIVE {
+        check(3, &[guard, visit, visit]);
+    }
 }
 
 #[test]

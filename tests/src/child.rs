@@ -41,14 +41,23 @@ pub fn in_child<F: FnOnce()>(variables: &[(&str, &str)], body: F) -> Finished {
     // Stress tests would disturb each other.
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
 
+    run_if_child(body);
+    let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
+    run_test_of(any::type_name::<F>(), variables)
+}
+
+fn run_if_child(body: impl FnOnce()) {
     if env::var_os(IS_CHILD).is_some() {
         body();
         process::exit(BODY_RETURNED);
     }
-    let path = any::type_name::<F>().trim_start_matches('&').trim_end_matches("::{{closure}}");
+}
+
+/// This and the other helpers that start threads are not generic, as each copy takes long to build.
+fn run_test_of(closure: &str, variables: &[(&str, &str)]) -> Finished {
+    let path = closure.trim_start_matches('&').trim_end_matches("::{{closure}}");
     let (_crate, test) = path.split_once("::").expect("the body is a closure in a test");
 
-    let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     let mut child = Command::new(env::current_exe().unwrap())
         .args(["--exact", test, "--include-ignored", "--nocapture", "--test-threads=1"])
         .env_remove(PORTABLE.0)
@@ -84,4 +93,26 @@ pub fn on_both_backends(body: impl Fn()) {
     if !crate::IS_FALLBACK {
         in_child(&[PORTABLE], &body).passed();
     }
+}
+
+/// As [`on_both_backends`], with the children [`at_once`].
+pub fn on_both_backends_at_once(body: impl Fn()) {
+    if cfg!(miri) {
+        return body();
+    }
+    at_once(if crate::IS_FALLBACK { &[&[]] } else { &[&[], &[PORTABLE]] }, body);
+}
+
+/// Runs a `body` that mostly sleeps, or keeps to one CPU, in a child with each environment. The
+/// children run side by side, and wait for no other test.
+pub fn at_once<F: Fn()>(environments: &[&[(&str, &str)]], body: F) {
+    fn run_all(closure: &str, environments: &[&[(&str, &str)]]) {
+        thread::scope(|scope| {
+            for variables in environments {
+                scope.spawn(|| run_test_of(closure, variables).passed());
+            }
+        });
+    }
+    run_if_child(body);
+    run_all(any::type_name::<F>(), environments);
 }

@@ -10,12 +10,17 @@ use std::sync::mpsc;
 use std::time::Duration;
 use std::{panic, thread};
 
-pub use child::{Finished, PORTABLE, in_child, on_both_backends};
+pub use child::{
+    Finished, PORTABLE, at_once, in_child, on_both_backends, on_both_backends_at_once,
+};
 use percpu_runtime::{CpuId, PreemptGuard};
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
+/// Whether tests take their longest forms, as `cargo xtask exhaustive` asks.
+pub const IS_EXHAUSTIVE: bool = cfg!(feature = "exhaustive");
+
 /// How long a stress test runs.
-pub const STRESS: Duration = Duration::from_millis(400);
+pub const STRESS: Duration = Duration::from_millis(if IS_EXHAUSTIVE { 600 } else { 120 });
 
 /// Whether the library has no linker section, and does not know which CPU a thread is on.
 pub const IS_FALLBACK: bool = cfg!(any(miri, percpu_backend = "fallback"));
@@ -24,7 +29,12 @@ pub const IS_FALLBACK: bool = cfg!(any(miri, percpu_backend = "fallback"));
 pub fn seeded() -> TestRunner {
     let config =
         Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() };
-    TestRunner::new(if cfg!(miri) { Config { cases: 3, ..config } } else { config })
+    let cases = match (cfg!(miri), IS_EXHAUSTIVE) {
+        (true, _) => 3,
+        (false, true) => config.cases,
+        (false, false) => config.cases.min(64),
+    };
+    TestRunner::new(Config { cases, ..config })
 }
 
 /// Calls `step` over and over on each of `threads` threads for [`STRESS`], and adds up what it
@@ -34,10 +44,20 @@ pub fn stress(
     step: impl Fn(u64) -> u64 + Sync,
     mut meanwhile: impl FnMut(),
 ) -> u64 {
+    let repeat = |stop: &AtomicBool| {
+        (0..).take_while(|&i| i == 0 || !stop.load(Relaxed)).map(&step).sum::<u64>()
+    };
+    run_until_stopped(threads, &repeat, &mut meanwhile)
+}
+
+fn run_until_stopped(
+    threads: usize,
+    worker: &(dyn Fn(&AtomicBool) -> u64 + Sync),
+    meanwhile: &mut dyn FnMut(),
+) -> u64 {
     let stop = AtomicBool::new(false);
-    let worker = || (0..).take_while(|&i| i == 0 || !stop.load(Relaxed)).map(&step).sum::<u64>();
     thread::scope(|scope| {
-        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(worker)).collect();
+        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(|| worker(&stop))).collect();
         scope.spawn(|| {
             thread::sleep(STRESS);
             stop.store(true, Relaxed);
@@ -58,37 +78,53 @@ pub fn idle() {
 
 /// Runs `f` while another thread sleeps inside a guard, and tells it that guard's CPU.
 pub fn while_held<R>(f: impl FnOnce(CpuId) -> R) -> R {
-    thread::scope(|scope| {
-        let (tell_cpu, cpu) = mpsc::channel();
-        let (_wake_on_drop, sleep) = mpsc::channel::<()>();
-        scope.spawn(move || {
-            let guard = PreemptGuard::new();
-            tell_cpu.send(guard.cpu()).unwrap();
-            sleep.recv().unwrap_err();
+    fn hold(f: Box<dyn FnOnce(CpuId) + '_>) {
+        thread::scope(|scope| {
+            let (tell_cpu, cpu) = mpsc::channel();
+            let (_wake_on_drop, sleep) = mpsc::channel::<()>();
+            scope.spawn(move || {
+                let guard = PreemptGuard::new();
+                tell_cpu.send(guard.cpu()).unwrap();
+                sleep.recv().unwrap_err();
+            });
+            f(cpu.recv().unwrap());
         });
-        f(cpu.recv().unwrap())
-    })
+    }
+    let mut result = None;
+    hold(Box::new(|cpu| result = Some(f(cpu))));
+    result.unwrap()
 }
 
 /// Runs `f` inside a guard on an area that did not exist before the call.
-pub fn on_new_area<R>(f: impl FnOnce(&PreemptGuard) -> R + Send) -> R
-where
-    R: Send,
-{
-    fn search<R: Send>(old: &[CpuId], f: impl FnOnce(&PreemptGuard) -> R + Send) -> R {
+pub fn on_new_area<R: Send>(f: impl FnOnce(&PreemptGuard) -> R + Send) -> R {
+    fn search(old: &[CpuId], f: Box<dyn FnOnce(&PreemptGuard) + Send + '_>) {
         let attempt = || {
             let guard = PreemptGuard::new();
             if old.contains(&guard.cpu()) { search(old, f) } else { f(&guard) }
         };
-        thread::scope(|scope| scope.spawn(attempt).join().unwrap())
+        thread::scope(|scope| scope.spawn(attempt).join().unwrap());
     }
-    search(&percpu_runtime::cpus().collect::<Vec<_>>(), f)
+    let mut result = None;
+    search(&Vec::from_iter(percpu_runtime::cpus()), Box::new(|guard| result = Some(f(guard))));
+    result.unwrap()
+}
+
+/// Calls `f` on each of `threads` small threads, with the thread's number, and waits for them all.
+pub fn on_threads(threads: usize, f: &(dyn Fn(usize) + Sync)) {
+    thread::scope(|scope| {
+        for number in 0..threads {
+            thread::Builder::new()
+                .stack_size(128 << 10)
+                .spawn_scoped(scope, move || f(number))
+                .unwrap();
+        }
+    });
 }
 
 /// Keeps this thread, and those that it starts, on one CPU. Tells whether the system can.
 pub fn stay_on_one_cpu() -> bool {
     #[cfg(all(target_os = "linux", not(miri)))]
-    linux::pin(linux::allowed_cpus()[0]);
+    linux::pin(linux::current_cpu());
     cfg!(target_os = "linux") && !IS_FALLBACK
 }
 

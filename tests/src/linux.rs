@@ -37,6 +37,12 @@ pub fn allowed_cpus() -> Vec<usize> {
     }
 }
 
+/// The CPU that this thread was on a moment ago.
+pub fn current_cpu() -> usize {
+    // SAFETY: the call has no terms.
+    usize::try_from(unsafe { libc::sched_getcpu() }).unwrap()
+}
+
 /// Moves this thread to `cpu`, and keeps it there.
 pub fn pin(cpu: usize) {
     // SAFETY: the set is plain data of the size given.

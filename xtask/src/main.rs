@@ -19,7 +19,7 @@ use crate::mutation::mutate;
 use crate::source::lint;
 use crate::speed::{asm, bench};
 use crate::support::{run, setup};
-use crate::systems::{checkers, cross, processes};
+use crate::systems::{checkers, cross, exhaustive, processes};
 
 const USAGE: &str = "\
 Usage: cargo xtask COMMAND
@@ -32,6 +32,7 @@ Usage: cargo xtask COMMAND
   fallback             Test the fallback in a process, and as WebAssembly
   sanitisers           Test under the leak and thread sanitisers
   miri                 Test under Miri, if it is installed
+  exhaustive           Run the tests with longer stress, more cases and larger models
   simulate             Test the bare-metal backend in a process
   asm                  Check the fast paths in the disassembly
   processes            Test under musl, static glibc, valgrind and odd CPU lists
@@ -64,6 +65,7 @@ fn dispatch(arguments: &[&str]) -> Result<()> {
         ["fallback"] => checkers::fallback(),
         ["sanitisers"] => checkers::sanitisers(),
         ["miri"] => checkers::miri(),
+        ["exhaustive"] => exhaustive::test(),
         ["simulate"] => kernel::simulate(),
         ["asm"] => asm::check(),
         ["processes"] => processes::test(),

@@ -12,7 +12,7 @@ use percpu_runtime::{
     kernel,
 };
 use percpu_tests::linux::{allowed_cpus, pin};
-use percpu_tests::{on_both_backends, stay_on_one_cpu, while_held};
+use percpu_tests::{IS_EXHAUSTIVE, on_both_backends_at_once, stay_on_one_cpu, while_held};
 use tracer::{interrupt_each_step, traced};
 
 use crate::COUNT;
@@ -63,7 +63,7 @@ fn cases<S: Storage>() -> [Case<S>; 11] {
 fn each_operation_is_atomic<S: Storage>(n: &PerCpu<Local<u64>, S>, in_guard: bool) {
     n.this_cpu_write(START);
     // The portable backend runs the same code around each operation, and takes many more steps.
-    let skipped = if backend() == Backend::Portable { 9 } else { 0 };
+    let skipped = if backend() == Backend::Portable && !IS_EXHAUSTIVE { 9 } else { 0 };
     for (operation, model) in cases().into_iter().skip(skipped) {
         let ((before, first), (after, second)) = (model(START + HANDLED), model(START));
         let aborts = interrupt_each_step(handler, || {
@@ -81,7 +81,7 @@ fn each_operation_is_atomic<S: Storage>(n: &PerCpu<Local<u64>, S>, in_guard: boo
 
 #[test]
 fn operations_without_a_guard() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         stay_on_one_cpu();
         LazyLock::force(&BOXED);
         each_operation_is_atomic(&COUNT, false);
@@ -91,7 +91,7 @@ fn operations_without_a_guard() {
 
 #[test]
 fn operations_inside_a_guard() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         stay_on_one_cpu();
         LazyLock::force(&BOXED);
         each_operation_is_atomic(&COUNT, true);
@@ -118,7 +118,7 @@ fn nest_count_and_lock() -> bool {
 
 #[test]
 fn taking_and_dropping_guards() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         stay_on_one_cpu();
         BOXED.this_cpu_read();
         let aborts = interrupt_each_step(handler, || {
@@ -130,7 +130,7 @@ fn taking_and_dropping_guards() {
 
 #[test]
 fn moving_to_a_spare() {
-    on_both_backends(|| {
+    on_both_backends_at_once(|| {
         stay_on_one_cpu();
         while_held(|_| BOXED.this_cpu_read());
         BOXED.this_cpu_read();
@@ -145,9 +145,10 @@ fn handler_that_runs_on_another_cpu() {
         pin(ELSEWHERE.load(Relaxed));
         handler();
     }
-    on_both_backends(|| {
-        ELSEWHERE.store(*allowed_cpus().last().unwrap(), Relaxed);
-        stay_on_one_cpu();
+    on_both_backends_at_once(|| {
+        let allowed = allowed_cpus();
+        ELSEWHERE.store(*allowed.last().unwrap(), Relaxed);
+        pin(allowed[0]);
         BOXED.this_cpu_read();
         interrupt_each_step(move_and_handle, nest_count_and_lock);
     });

@@ -4,7 +4,7 @@ use std::iter;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use percpu_runtime::{LocalStack, PreemptGuard, define_per_cpu};
-use percpu_tests::{on_both_backends, stay_on_one_cpu};
+use percpu_tests::{on_both_backends_at_once, stay_on_one_cpu};
 
 use super::tracer::{interrupt_each_step, traced};
 
@@ -49,7 +49,7 @@ fn each_item_ends_in_one_place(in_guard: bool) {
 
 #[test]
 fn without_a_guard() {
-    on_both_backends(|| each_item_ends_in_one_place(false));
+    on_both_backends_at_once(|| each_item_ends_in_one_place(false));
 }
 
 #[test]

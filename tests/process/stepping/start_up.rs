@@ -6,11 +6,11 @@
 
 use std::arch::asm;
 use std::ffi::{c_int, c_void};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering::SeqCst};
 
 use percpu_runtime::{PreemptGuard, cpus, kernel};
 use percpu_tests::linux::{handle, wait};
-use percpu_tests::{PORTABLE, in_child, stay_on_one_cpu};
+use percpu_tests::{IS_EXHAUSTIVE, PORTABLE, at_once, stay_on_one_cpu};
 
 use crate::{COUNT, NO_LIBC_RSEQ};
 
@@ -25,18 +25,30 @@ fn count_two() {
     COUNT.this_cpu_inc();
 }
 
+/// Most steps are in loops over the lists of CPUs, so only the exhaustive form forks at each turn.
+fn is_worth_a_fork(address: usize) -> bool {
+    static FORKS: [AtomicU8; 1 << 20] = [const { AtomicU8::new(0) }; 1 << 20];
+
+    let forks = &FORKS[address % FORKS.len()];
+    let is_fresh = forks.load(SeqCst) < 3;
+    forks.fetch_add(is_fresh.into(), SeqCst);
+    is_fresh || IS_EXHAUSTIVE
+}
+
 extern "C" fn on_trap(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
     STEPS.fetch_add(1, SeqCst);
+    // SAFETY: the kernel passes a context.
+    let registers = unsafe { &mut (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
+    if !is_worth_a_fork(registers[libc::REG_RIP as usize] as usize) {
+        return;
+    }
     // SAFETY: the bare system call runs no handlers of libc, which may be what was interrupted.
     match unsafe { libc::syscall(libc::SYS_fork) } as libc::pid_t {
         0 => {
             IS_CHILD.store(true, SeqCst);
-            // SAFETY: the kernel passes a context, and an alarm has no terms.
-            unsafe {
-                libc::alarm(20);
-                (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs[libc::REG_EFL as usize] &=
-                    !TRAP_FLAG;
-            }
+            // SAFETY: an alarm has no terms.
+            unsafe { libc::alarm(20) };
+            registers[libc::REG_EFL as usize] &= !TRAP_FLAG;
             count_two();
         }
         child => _ = FAILURES.fetch_add(usize::from(wait(child) != 0), SeqCst),
@@ -62,7 +74,5 @@ fn first_use_survives_a_signal_and_a_fork_at_each_instruction() {
         assert!(is_tidy && STEPS.load(SeqCst) > 100);
         assert_eq!((COUNT.sum(), FAILURES.load(SeqCst)), (2, 0));
     };
-    for setting in [&[][..], &[PORTABLE], &[NO_LIBC_RSEQ]] {
-        in_child(setting, body).passed();
-    }
+    at_once(&[&[], &[PORTABLE], &[NO_LIBC_RSEQ]], body);
 }

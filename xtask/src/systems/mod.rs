@@ -2,5 +2,6 @@
 
 pub mod checkers;
 pub mod cross;
+pub mod exhaustive;
 pub mod guest;
 pub mod processes;
