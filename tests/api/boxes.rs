@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Barrier};
 use std::thread;
 
-use percpu_runtime::{BoxError, Local, PerCpuBox, cpus};
-use percpu_tests::{on_both_backends, on_new_area, panic_message, seeded};
+use percpu_runtime::{BoxError, Local, PerCpuBox, cpus, field};
+use percpu_tests::{Tracked, on_both_backends, on_new_area, on_threads, panic_message, seeded};
 use proptest::prelude::*;
 
 fn first_address<T: Sync>(values: &PerCpuBox<T>) -> usize {
@@ -77,6 +77,38 @@ fn racing_first_uses_agree_on_one_value() {
         assert_eq!(serials[0], serials[1]);
         drop(values);
         assert_eq!(Arc::strong_count(&owner), 1);
+    });
+}
+
+#[test]
+fn racing_first_uses_lose_no_count_and_drop_each_value_once() {
+    const BOXES: usize = if cfg!(miri) { 3 } else { 2000 };
+    const RACERS: usize = 3;
+    on_both_backends(|| {
+        let init = |_| {
+            thread::yield_now();
+            (Local::new(10), Tracked::default())
+        };
+        let all = Vec::from_iter((0..BOXES).map(|_| PerCpuBox::<(Local<usize>, _)>::new(init)));
+        let start = Barrier::new(1 + RACERS);
+        // The late area's owner counts in each copy while other threads read it.
+        on_new_area(|guard| {
+            let late = guard.cpu();
+            let read_all = |_| {
+                start.wait();
+                assert!(all.iter().all(|pair| [10, 11].contains(&pair.remote(late).0.read())));
+            };
+            thread::scope(|scope| {
+                scope.spawn(|| on_threads(RACERS, &read_all));
+                start.wait();
+                all.iter().for_each(|pair| field!(pair.0).this_cpu_inc());
+            });
+        });
+        let sums = Vec::from_iter(all.iter().map(|pair| field!(pair.0).sum()));
+        assert_eq!(sums, vec![10 * cpus().count() + 1; BOXES]);
+        assert_eq!(Tracked::live().cast_unsigned(), BOXES * cpus().count());
+        drop(all);
+        assert_eq!(Tracked::live(), 0);
     });
 }
 

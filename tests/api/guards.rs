@@ -148,3 +148,14 @@ fn old_value_may_use_its_own_variable_as_it_drops() {
     assert_eq!(DROPS.sum(), 1);
     assert!(panic_message(|| SLOT.with_borrow(|_| SLOT.take())).contains("borrowed"));
 }
+
+/// If each step over the areas searched a list, this would outlast the child's time limit.
+#[test]
+#[cfg(all(percpu_backend = "fallback", not(miri)))]
+fn thousands_may_sleep_in_guards_on_the_fallback() {
+    const SLEEPERS: usize = 4000;
+    on_both_backends(|| {
+        percpu_tests::sleep_in_guards(SLEEPERS, &|guard| COUNT.local(guard).inc());
+        assert_eq!(COUNT.iter().filter(|count| count.read() == 1).count(), SLEEPERS);
+    });
+}

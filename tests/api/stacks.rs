@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use percpu_runtime::{
     LocalStack, PerCpu, PerCpuBox, PreemptGuard, Storage, cpus, define_per_cpu, field, on_each_cpu,
 };
-use percpu_tests::{on_both_backends, stress};
+use percpu_tests::{on_both_backends, on_new_area, panic_message, stress};
 
 fn is_last_in_first_out(stack: &PerCpu<LocalStack<usize, 2>, impl Storage + ?Sized>) {
     let _one_cpu = PreemptGuard::new();
@@ -59,6 +59,28 @@ fn box_drops_what_its_stacks_hold() {
         on_each_cpu(|_| stacks.this_cpu_push(Box::new(owner.clone())).unwrap()).unwrap();
         assert_eq!(Arc::strong_count(&owner), 1 + cpus().count());
         drop(stacks);
+        assert_eq!(Arc::strong_count(&owner), 1);
+    });
+}
+
+#[test]
+fn item_is_dropped_if_the_stacks_initialiser_panics() {
+    type Stack = LocalStack<Box<Arc<()>>, 1>;
+    fn never_made() -> Stack {
+        panic!("on purpose")
+    }
+    define_per_cpu! {
+        #[per_cpu(lazy)]
+        static LAZY: Stack = never_made();
+    }
+    on_both_backends(|| {
+        let owner = Arc::new(());
+        assert_eq!(panic_message(|| LAZY.this_cpu_push(Box::new(owner.clone()))), "on purpose");
+        assert_eq!(Arc::strong_count(&owner), 1);
+
+        let last = cpus().last().unwrap();
+        let boxed = PerCpuBox::new(move |cpu| if cpu > last { never_made() } else { Stack::new() });
+        on_new_area(|_| panic_message(|| boxed.this_cpu_push(Box::new(owner.clone()))));
         assert_eq!(Arc::strong_count(&owner), 1);
     });
 }

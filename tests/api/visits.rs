@@ -6,12 +6,15 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use percpu_runtime::{
-    CpuId, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_each_cpu, on_each_cpu_within,
-    online_cpus,
+    CpuId, IrqGuard, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_each_cpu,
+    on_each_cpu_within, online_cpus,
 };
 use percpu_tests::{
-    on_both_backends, on_both_backends_at_once, on_new_area, panic_message, stress, while_held,
+    on_both_backends, on_both_backends_at_once, on_new_area, on_threads, panic_message, seeded,
+    stress, while_held,
 };
+use proptest::prelude::*;
+use proptest::sample::Index;
 
 define_per_cpu!(static VISITS: Local<u64> = Local::new(0));
 
@@ -102,6 +105,62 @@ fn guard_made_in_a_visit_keeps_its_area() {
         assert_eq!(PreemptGuard::new().cpu(), outer.cpu());
         drop(outer);
         thread::spawn(|| on_each_cpu(|_| {})).join().unwrap().unwrap();
+    });
+}
+
+/// Checks that new guards and operations act on an area of the guards that this thread keeps.
+fn assert_acts_on_one_of(held: &[CpuId]) {
+    assert!(!kernel::may_preempt());
+    let cpu = PreemptGuard::new().cpu();
+    assert!(held.contains(&cpu), "a new guard is on {cpu}, and the thread holds {held:?}");
+    assert_eq!(VISITS.this_cpu_ptr(), VISITS.per_cpu_ptr(cpu));
+    let before = VISITS.remote(cpu).read();
+    VISITS.this_cpu_inc();
+    assert_eq!(VISITS.remote(cpu).read(), before + 1);
+}
+
+#[test]
+fn thread_stays_on_a_kept_guards_area_in_any_order_of_drops() {
+    // Bit `n` of `keeps` is for the visit to the `n`th area.
+    let play = |has_own: bool, keeps: u8, drops: Vec<Index>| {
+        let own = has_own.then(PreemptGuard::new);
+        let visit = |guard: &IrqGuard| {
+            let position = cpus().position(|cpu| cpu == guard.cpu()).unwrap();
+            if keeps.checked_shr(position as u32).is_some_and(|bits| bits & 1 == 1) {
+                KEPT.with_borrow_mut(|kept| kept.push(PreemptGuard::new()));
+            }
+            assert_acts_on_one_of(&[guard.cpu()]);
+        };
+        on_each_cpu(visit).unwrap();
+
+        let mut own_cpu = own.as_ref().map(PreemptGuard::cpu);
+        let mut guards = Vec::from_iter(own.into_iter().chain(KEPT.take()));
+        for which in drops.iter().take(guards.len()) {
+            let held = Vec::from_iter(guards.iter().map(PreemptGuard::cpu));
+            let expected = own_cpu.as_ref().map_or(&held[..], std::slice::from_ref);
+            assert_acts_on_one_of(expected);
+            // Another thread takes an area that this one has given up, if there is one.
+            while_held(|other| {
+                assert!(!held.contains(&other));
+                assert_acts_on_one_of(expected);
+            });
+            let position = which.index(guards.len());
+            own_cpu = own_cpu.filter(|_| position > 0);
+            drop(guards.remove(position));
+        }
+        assert!(guards.is_empty() && kernel::may_preempt());
+    };
+    on_both_backends_at_once(|| {
+        while cpus().count() < 4 {
+            on_new_area(|_| {});
+        }
+        let cases = (any::<bool>(), any::<u8>(), prop::collection::vec(any::<Index>(), 9));
+        let outcome = seeded().run(&cases, |(has_own, keeps, drops)| {
+            play(has_own, keeps, drops);
+            Ok(())
+        });
+        outcome.unwrap();
+        on_threads(1, &|_| on_each_cpu(|_| {}).unwrap());
     });
 }
 

@@ -6,11 +6,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use percpu_runtime::{
-    Backend, Counter, LocalStack, backend, cpus, define_counter, define_per_cpu, on_each_cpu,
-    online_cpus,
+    Backend, Counter, Local, LocalStack, backend, cpus, define_counter, define_per_cpu, field,
+    on_each_cpu, online_cpus,
 };
-use percpu_tests::linux::allowed_cpus;
-use percpu_tests::{IS_EXHAUSTIVE, STRESS, idle, in_child, on_both_backends};
+use percpu_tests::linux::{allowed_cpus, pin};
+use percpu_tests::{
+    IS_EXHAUSTIVE, STRESS, idle, in_child, on_both_backends, on_threads, sleep_in_guards, stress,
+};
 
 /// Runs `meanwhile` while 128 threads for each CPU, and 256 at most, repeat `step`. Gives the steps.
 fn crowded(step: impl Fn() + Sync, meanwhile: impl FnOnce()) -> u64 {
@@ -59,10 +61,39 @@ fn counters_and_stacks_make_no_spares_on_rseq() {
 }
 
 #[test]
+fn lazy_statics_make_no_spares_on_rseq() {
+    define_per_cpu! {
+        #[per_cpu(lazy)]
+        static LAZY: (Local<u64>, LocalStack<usize, 1>) = (Local::new(0), LocalStack::new());
+    }
+    let body = || {
+        // An initialiser runs inside a guard, so each has run before the threads start.
+        assert_eq!(field!(LAZY.0).sum(), 0);
+        let step = |_| {
+            field!(LAZY.0).this_cpu_inc();
+            (0..2).for_each(|item| _ = field!(LAZY.1).this_cpu_push(item));
+            (0..2).for_each(|_| _ = field!(LAZY.1).this_cpu_pop());
+            1
+        };
+        assert_eq!(stress(64, step, idle), field!(LAZY.0).sum());
+        let spares = cpus().count() - online_cpus().count();
+        assert!(spares == 0 || backend() != Backend::Rseq, "{spares} spares");
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
 fn scrapes_wait_for_holders_that_wait_for_a_cpu() {
     const SCRAPES: usize = if IS_EXHAUSTIVE { 4 } else { 1 };
     define_per_cpu!(static BUCKET: Cell<u64> = Cell::new(0));
     on_both_backends(|| {
+        // Making spares in a crowd would queue it on the kernel's lock for the address space.
+        for cpu in allowed_cpus().into_iter().take(2) {
+            on_threads(1, &|_| {
+                pin(cpu);
+                sleep_in_guards(256, &|_| {});
+            });
+        }
         let (scraped, mut outcomes) = (AtomicU64::new(0), Vec::new());
         let scrape =
             || on_each_cpu(|guard| _ = scraped.fetch_add(BUCKET.borrow(guard).take(), Relaxed));

@@ -45,6 +45,29 @@ fn child_counts_on_and_sees_nothing_half_changed() {
 }
 
 #[test]
+fn child_has_a_whole_heap_while_other_threads_make_and_drop_boxes() {
+    /// Tells whether boxes of two sizes, live at once, each keep their own values.
+    fn boxes_are_disjoint(tag: u64) -> bool {
+        let make = |n| (PerCpuBox::new(move |_| tag + n), PerCpuBox::new(move |_| [tag + n; 90]));
+        let all = Vec::from_iter((0..40).map(make));
+        all.iter().zip(tag..).all(|((small, large), tag)| {
+            small.iter().chain(large.iter().flatten()).all(|&value| value == tag)
+        })
+    }
+    on_both_backends(|| {
+        let inherited = PerCpuBox::new(|_| [7u64; 90]);
+        let churn = |step| {
+            assert!(boxes_are_disjoint(step << 8));
+            1
+        };
+        let child =
+            || boxes_are_disjoint(1 << 60) && inherited.iter().all(|values| values == &[7; 90]);
+        // SAFETY: the child uses only the library, and the allocator, which libc prepares for it.
+        stress(3, churn, || assert_eq!(wait(unsafe { fork(child) }), 0));
+    });
+}
+
+#[test]
 fn child_reports_the_area_of_a_thread_that_it_lacks() {
     on_both_backends_at_once(|| {
         while_held(|held| {

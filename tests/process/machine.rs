@@ -20,12 +20,7 @@ fn without_sys_a_widening_mask_brings_late_cpus() {
         let mut allowed = allowed_cpus();
         let first = *allowed.last().unwrap();
         pin(first);
-        let opens = [
-            libc::SYS_openat,
-            #[cfg(any(target_arch = "x86_64", target_arch = "x86"))]
-            libc::SYS_open,
-        ];
-        linux::refuse(&opens, libc::ENOENT);
+        linux::refuse(linux::OPENS, libc::ENOENT);
         assert_eq!((indices(cpus()), backend()), (vec![first], expected_backend()));
 
         let boxed = PerCpuBox::new(|cpu| cpu.index());

@@ -8,6 +8,7 @@ mod coroutines;
 mod crowd;
 mod first_use;
 mod fork;
+mod heap;
 mod machine;
 mod sandbox;
 mod signals;

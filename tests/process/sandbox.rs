@@ -3,9 +3,13 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 
-use percpu_runtime::{Backend, PreemptGuard, backend, on_each_cpu, online_cpus, portable_cause};
-use percpu_tests::linux::{allowed_cpus, expected_backend, refuse};
-use percpu_tests::{idle, in_child, stress};
+use percpu_runtime::{
+    Backend, Counter, PreemptGuard, backend, on_each_cpu, online_cpus, portable_cause,
+};
+use percpu_tests::linux::{OPENS, allowed_cpus, expected_backend, refuse, trap};
+use percpu_tests::{
+    idle, in_child, on_both_backends_at_once, on_new_area, sleep_in_guards, stress, while_held,
+};
 
 use crate::{COUNT, NO_LIBC_RSEQ, assert_counts_exactly, count_two};
 
@@ -32,6 +36,36 @@ fn rseq_refused_from_the_start() {
 #[test]
 fn membarrier_refused_from_the_start() {
     in_child(&[], || falls_back_when_refused(libc::SYS_membarrier, "membarrier")).passed();
+}
+
+#[test]
+fn registration_is_given_back_if_membarrier_is_refused() {
+    #[repr(align(32))]
+    struct Block(#[expect(dead_code, reason = "only the kernel uses it")] [u32; 8]);
+    let body = || {
+        let has_rseq = expected_backend() == Backend::Rseq;
+        refuse(&[libc::SYS_membarrier], libc::EPERM);
+        assert_eq!((count_two(0), backend()), (2, Backend::Portable));
+        let block = Box::into_raw(Box::new(Block([0; 8])));
+        // SAFETY: the block is never freed.
+        let outcome = unsafe { libc::syscall(libc::SYS_rseq, block, size_of::<Block>(), 0, 0) };
+        assert!(outcome == 0 || !has_rseq, "{}", std::io::Error::last_os_error());
+        assert_eq!(count_two(0) + 2, COUNT.sum());
+    };
+    in_child(&[NO_LIBC_RSEQ], body).passed();
+}
+
+#[test]
+fn no_file_is_opened_after_start_up() {
+    on_both_backends_at_once(|| {
+        // glibc's allocator reads the list of CPUs once it has several arenas.
+        sleep_in_guards(12, &|_| drop(std::hint::black_box(Box::new(1))));
+        trap(OPENS);
+        let counter = Counter::new(1);
+        on_new_area(|_| counter.inc());
+        while_held(|held| assert!(on_each_cpu(|_| {}).unwrap_err().cpus().eq([held])));
+        assert_eq!(counter.sum(), 1);
+    });
 }
 
 #[test]

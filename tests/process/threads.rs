@@ -139,3 +139,19 @@ fn guard_forgotten_by_a_dead_thread_costs_one_area() {
         assert_eq!(COUNT.remote(lost).read(), 1);
     });
 }
+
+/// If each step over the areas searched a list, this would outlast the child's time limit.
+#[test]
+#[cfg(feature = "exhaustive")]
+fn tens_of_thousands_of_areas_are_made_and_summed() {
+    const LOST: u64 = 36_000;
+    let body = || {
+        for _ in 0..LOST {
+            let lose_an_area = || COUNT.local(Box::leak(Box::new(PreemptGuard::new()))).inc();
+            small_thread().spawn(lose_an_area).unwrap().join().unwrap();
+        }
+        assert!(cpus().count() as u64 >= LOST);
+        (0..5000).for_each(|_| assert_eq!(COUNT.sum(), LOST));
+    };
+    in_child(&[], body).passed();
+}

@@ -4,9 +4,10 @@
 mod child;
 #[cfg(target_os = "linux")]
 pub mod linux;
+mod tracked;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::mpsc;
+use std::sync::{Barrier, mpsc};
 use std::time::Duration;
 use std::{panic, thread};
 
@@ -15,6 +16,7 @@ pub use child::{
 };
 use percpu_runtime::{CpuId, PreemptGuard};
 use proptest::test_runner::{Config, RngSeed, TestRunner};
+pub use tracked::Tracked;
 
 /// Whether tests take their longest forms, as `cargo xtask exhaustive` asks.
 pub const IS_EXHAUSTIVE: bool = cfg!(feature = "exhaustive");
@@ -118,6 +120,17 @@ pub fn on_threads(threads: usize, f: &(dyn Fn(usize) + Sync)) {
                 .spawn_scoped(scope, move || f(number))
                 .unwrap();
         }
+    });
+}
+
+/// Has `threads` threads sleep inside guards all at once, which makes about as many areas. Each
+/// calls `f` once they all have their guards.
+pub fn sleep_in_guards(threads: usize, f: &(dyn Fn(&PreemptGuard) + Sync)) {
+    let all_hold = Barrier::new(threads);
+    on_threads(threads, &|_| {
+        let guard = PreemptGuard::new();
+        all_hold.wait();
+        f(&guard);
     });
 }
 

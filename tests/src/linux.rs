@@ -55,11 +55,27 @@ pub fn pin(cpu: usize) {
 
 /// Makes these system calls fail with `errno`, in this thread and those that it starts.
 pub fn refuse(calls: &[c_long], errno: c_int) {
+    filter(calls, libc::SECCOMP_RET_ERRNO | errno as u32);
+}
+
+/// Makes these system calls raise `SIGSYS`, in this thread and those that it starts.
+pub fn trap(calls: &[c_long]) {
+    filter(calls, libc::SECCOMP_RET_TRAP);
+}
+
+/// The system calls that open a file.
+pub const OPENS: &[c_long] = &[
+    libc::SYS_openat,
+    #[cfg(any(target_arch = "x86_64", target_arch = "x86"))]
+    libc::SYS_open,
+];
+
+fn filter(calls: &[c_long], action: u32) {
     let step = |code: u32, k: u32, jf: u8| libc::sock_filter { code: code as u16, jt: 0, jf, k };
     let mut program = vec![step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0)];
     for &call in calls {
         program.push(step(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, call as u32, 1));
-        program.push(step(libc::BPF_RET, libc::SECCOMP_RET_ERRNO | errno as u32, 0));
+        program.push(step(libc::BPF_RET, action, 0));
     }
     program.push(step(libc::BPF_RET, libc::SECCOMP_RET_ALLOW, 0));
     let filter = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
@@ -147,4 +163,37 @@ pub fn cap_address_space(bytes: usize) {
     check(unsafe {
         libc::setrlimit(libc::RLIMIT_AS, &libc::rlimit { rlim_cur: limit, rlim_max: limit })
     });
+}
+
+/// How many system calls `body` makes, in a forked child.
+///
+/// # Safety
+///
+/// As for [`fork`].
+pub unsafe fn system_calls(body: impl FnOnce()) -> usize {
+    // SAFETY: the caller answers for the body. Each request is on this test's own child, and
+    // passes no pointer.
+    unsafe {
+        let child = fork(|| {
+            assert_eq!(libc::ptrace(libc::PTRACE_TRACEME, 0, 0usize, 0usize), 0);
+            libc::kill(libc::getpid(), libc::SIGSTOP);
+            body();
+            true
+        });
+        // The child stops once by itself, as it enters and leaves each call, and as it exits.
+        let mut stops = 0;
+        loop {
+            let status = wait(child);
+            if !libc::WIFSTOPPED(status) {
+                assert_eq!(status, 0);
+                return stops / 2 - 1;
+            }
+            assert!(
+                [libc::SIGSTOP, libc::SIGTRAP].contains(&libc::WSTOPSIG(status)),
+                "{status:#x}"
+            );
+            assert_eq!(libc::ptrace(libc::PTRACE_SYSCALL, child, 0usize, 0usize), 0);
+            stops += 1;
+        }
+    }
 }

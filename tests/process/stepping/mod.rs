@@ -1,5 +1,7 @@
 //! An interrupt at each instruction in turn.
 
+mod boxes;
+mod counter;
 mod stacks;
 mod start_up;
 mod tracer;

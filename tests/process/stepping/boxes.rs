@@ -1,0 +1,83 @@
+//! A handler uses a box at each instruction of making, dropping or filling one.
+
+use std::sync::RwLock;
+
+use percpu_runtime::{Local, PerCpuBox, PreemptGuard, cpus, field};
+use percpu_tests::{Tracked, on_both_backends_at_once, stay_on_one_cpu, while_held};
+
+use super::tracer::{interrupt_each_step, traced};
+
+type Counts = PerCpuBox<(Local<u64>, Tracked)>;
+
+/// Nothing holds it for writing when the signal comes.
+static SHARED: RwLock<Option<Counts>> = RwLock::new(None);
+
+fn counts_from(start: u64) -> Counts {
+    PerCpuBox::new(move |_| (Local::new(start), Tracked::default()))
+}
+
+fn has_counted(counts: &Counts, start: u64, added: u64) -> bool {
+    field!(counts.0).sum() == start * cpus().count() as u64 + added
+}
+
+fn handler() {
+    let shared = SHARED.read().unwrap();
+    let counts = shared.as_ref().unwrap();
+    field!(counts.0).this_cpu_add(0x100);
+}
+
+/// Runs `scenario` on an area where the handler's box has no copy yet. The scenario gives what it
+/// has added to that box.
+fn on_a_late_area(scenario: fn(&Counts) -> u64) {
+    stay_on_one_cpu();
+    *SHARED.write().unwrap() = Some(counts_from(5));
+    while_held(|_| {
+        drop(PreemptGuard::new());
+        interrupt_each_step(handler, || {
+            let added = scenario(SHARED.read().unwrap().as_ref().unwrap());
+            let shared = SHARED.write().unwrap().take().unwrap();
+            let is_exact = has_counted(&shared, 5, added + 0x100);
+            drop(shared);
+            is_exact && Tracked::live() == 0
+        });
+    });
+}
+
+#[test]
+fn handler_may_fill_the_copy_that_is_being_filled() {
+    on_both_backends_at_once(|| {
+        on_a_late_area(|shared| {
+            traced(|| field!(shared.0).this_cpu_inc());
+            1
+        });
+    });
+}
+
+#[test]
+fn handler_may_fill_a_copy_while_another_box_fills_its_own() {
+    on_both_backends_at_once(|| {
+        static OTHER: RwLock<Option<Counts>> = RwLock::new(None);
+        *OTHER.write().unwrap() = Some(counts_from(7));
+        on_a_late_area(|_| {
+            let other = OTHER.write().unwrap().take().unwrap();
+            traced(|| field!(other.0).this_cpu_inc());
+            assert!(has_counted(&other, 7, 1));
+            0
+        });
+    });
+}
+
+#[test]
+fn handler_may_fill_a_copy_while_a_box_is_made_or_dropped() {
+    on_both_backends_at_once(|| {
+        on_a_late_area(|_| {
+            let old = counts_from(3);
+            let new = traced(|| {
+                drop(old);
+                counts_from(7)
+            });
+            assert!(has_counted(&new, 7, 0));
+            0
+        });
+    });
+}
