@@ -14,12 +14,12 @@ use std::process::ExitCode;
 use anyhow::{Result, bail};
 
 use crate::kernels::{arceos, kernel, microcontrollers};
-use crate::linking::{copies, link, package};
+use crate::linking::{bolt, link, package, python};
 use crate::mutation::mutate;
 use crate::source::lint;
 use crate::speed::{asm, bench};
 use crate::support::{run, setup};
-use crate::systems::{checkers, cross, exhaustive, processes};
+use crate::systems::{checkers, cross, exhaustive, processes, wasm_threads};
 
 const USAGE: &str = "\
 Usage: cargo xtask COMMAND
@@ -30,13 +30,16 @@ Usage: cargo xtask COMMAND
   arceos ARCHITECTURE  Boot ArceOS on the library: x86_64, aarch64 or riscv64
   microcontrollers     Boot two cores that have no compare-and-swap, and a Cortex-M3 from flash
   fallback             Test the fallback in a process, and as WebAssembly
+  wasm-threads         Test WebAssembly with threads
   sanitisers           Test under the leak and thread sanitisers
   miri                 Test under Miri, if it is installed
   exhaustive           Run the tests with longer stress, more cases and larger models
   simulate             Test the bare-metal backend in a process
   asm                  Check the fast paths in the disassembly
   processes            Test under musl, static glibc, valgrind and odd CPU lists
-  link                 Test under each linker, in shared objects and archives, and with two copies
+  link [PART...]       Test under each linker and loader, in shared objects and archives
+  bolt [VERSION]       Test programs that BOLT has optimised
+  python               Run the Python example
   cross SYSTEM         Test on another system: aarch64, riscv64, i686, windows or msvc
   mutate [WORD]        Break the code on purpose, and see that a test fails each time
   lint                 Check the layers, and run rustfmt, clippy and rustdoc for each target
@@ -63,13 +66,17 @@ fn dispatch(arguments: &[&str]) -> Result<()> {
         ["arceos", architecture] => arceos::boot(architecture),
         ["microcontrollers"] => microcontrollers::boot(),
         ["fallback"] => checkers::fallback(),
+        ["wasm-threads"] => wasm_threads::test(),
         ["sanitisers"] => checkers::sanitisers(),
         ["miri"] => checkers::miri(),
         ["exhaustive"] => exhaustive::test(),
         ["simulate"] => kernel::simulate(),
         ["asm"] => asm::check(),
         ["processes"] => processes::test(),
-        ["link"] => link::test().and_then(|()| copies::test()),
+        ["link", ref parts @ ..] => link::test(parts),
+        ["bolt"] => bolt::test(bolt::VERSION),
+        ["bolt", version] => bolt::test(version),
+        ["python"] => python::test(),
         ["cross", system] => cross::test(system),
         ["mutate"] => mutate::run(""),
         ["mutate", word] => mutate::run(word),

@@ -1,16 +1,22 @@
-//! The programs in `tests/link`, under each linker and in each kind of output.
+//! Builds the programs in `tests/link`, and runs each part of the checks on them.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
+use crate::linking::{archives, copies, dylib, executables, loaded, merging, plugins, rewriting};
 use crate::support::run::{Run, command, work_folder};
 use crate::support::setup;
-use crate::support::targets::{FALLBACK, HOST, STATIC};
 
 pub const NO_LIBC_RSEQ: (&str, &str) = ("GLIBC_TUNABLES", "glibc.pthread.rseq=0");
+pub const PORTABLE: (&str, &str) = ("PERCPU_BACKEND", "portable");
+
+/// The missing symbol, where a variable and the runtime would be in different objects.
+pub const LINK_ERROR: &str =
+    "percpu_variables_must_be_linked_into_the_same_binary_as_percpu_runtime";
 
 /// Each linker, with all the collecting and folding that it can do.
 pub const LINKERS: [&str; 3] = [
@@ -19,11 +25,81 @@ pub const LINKERS: [&str; 3] = [
     "-fuse-ld=mold -Wl,--gc-sections -Wl,--icf=all",
 ];
 
+type Part = (&'static str, fn() -> Result<()>);
+
+const PARTS: [Part; 8] = [
+    ("executables", executables::test),
+    ("rewriting", rewriting::test),
+    ("archives", archives::test),
+    ("plugins", plugins::test),
+    ("merging", merging::test),
+    ("loaded", loaded::test),
+    ("dylib", dylib::test),
+    ("copies", copies::test),
+];
+
+/// Runs these parts, or all of them. One that fails does not stop the rest.
+pub fn test(names: &[&str]) -> Result<()> {
+    let known = PARTS.map(|(name, _)| name);
+    for name in names {
+        ensure!(known.contains(name), "`{name}` is not a part; use {}", known.join(", "));
+    }
+    setup::require("link")?;
+    let mut failed = Vec::new();
+    for (name, part) in PARTS.iter().filter(|(name, _)| names.is_empty() || names.contains(name)) {
+        let start = Instant::now();
+        if let Err(error) = part() {
+            println!("FAILED: {error:#}");
+            failed.push(*name);
+        }
+        println!("`{name}` took {} s", start.elapsed().as_secs());
+    }
+    ensure!(failed.is_empty(), "some parts failed; repeat them with `link {}`", failed.join(" "));
+    Ok(())
+}
+
 /// Cargo, in the workspace of the small programs.
 pub fn cargo(words: &str) -> Result<Command> {
     let mut cargo = command("cargo --quiet");
     cargo.words(words).current_dir("tests/link").env("CARGO_TARGET_DIR", work_folder("link")?);
     Ok(cargo)
+}
+
+/// Builds a library of that workspace, and gives this file of it, such as `libplugin.so`.
+pub fn library(file: &str) -> Result<PathBuf> {
+    let package = file.trim_start_matches("lib").split('.').next().unwrap_or_default();
+    cargo(&format!("build --release -p {package}"))?.run()?;
+    Ok(work_folder("link/release")?.join(file))
+}
+
+/// Where a file goes that cargo does not make.
+pub fn scratch(name: &str) -> Result<PathBuf> {
+    Ok(work_folder("link/scratch")?.join(name))
+}
+
+/// A C compiler that makes `output` of `words` and then `inputs`. Sources are in `tests/link/c`.
+pub fn c_compiler(name: &str, output: &Path, words: &str, inputs: &[&Path]) -> Command {
+    let mut compiler = command(name);
+    compiler.words("-Wall -Werror -O1 -fPIC -pthread -Wl,--strip-debug -o").arg(output);
+    compiler.words(words).args(inputs).current_dir("tests/link/c");
+    compiler
+}
+
+/// Runs gcc as a [`c_compiler`], and gives the file that it made.
+pub fn gcc(output: &str, words: &str, inputs: &[&Path]) -> Result<PathBuf> {
+    let output = scratch(output)?;
+    c_compiler("gcc", &output, words, inputs).run()?;
+    Ok(output)
+}
+
+/// Fills a folder with copies of a shared object. The loader takes each for a different one.
+pub fn duplicates(object: &Path, folder: &str, count: usize) -> Result<Vec<PathBuf>> {
+    let folder = scratch(folder)?;
+    let _ = fs::remove_dir_all(&folder);
+    fs::create_dir(&folder)?;
+    let copies = Vec::from_iter((0..count).map(|index| folder.join(format!("{index}.so"))));
+    copies.iter().try_for_each(|copy| fs::copy(object, copy).map(drop))?;
+    Ok(copies)
 }
 
 /// Each program checks itself, and prints its backend.
@@ -32,138 +108,4 @@ pub fn expect(name: &str, program: &mut Command, backend: &str) -> Result<()> {
     ensure!(printed.trim() == backend, "{name}: the backend is {}, not {backend}", printed.trim());
     println!("ok: {name}");
     Ok(())
-}
-
-pub fn test() -> Result<()> {
-    setup::require("link")?;
-    executables()?;
-    plugins()?;
-    dylib()
-}
-
-fn executables() -> Result<()> {
-    for (profile, lto) in
-        [("dev", "false"), ("release", "thin"), ("release", "fat"), ("release", "false")]
-    {
-        for linker in LINKERS {
-            let is_plain = (profile, lto) == ("release", "false");
-            let mut builds = vec![("app", "pie")];
-            if is_plain {
-                builds.extend([
-                    ("app", "static"),
-                    ("no_variables", "pie"),
-                    ("empty_variables", "pie"),
-                ]);
-            }
-            for (program, relocation) in builds {
-                let mut build =
-                    cargo(&format!("rustc -p app --bin {program} --profile {profile}"))?;
-                build.env("CARGO_PROFILE_RELEASE_LTO", lto).arg("--message-format=short");
-                build
-                    .words(&format!("-- -C linker-features=-lld -C relocation-model={relocation}"));
-                build.arg(format!("-Clink-args={linker}")).run()?;
-                let folder = if profile == "dev" { "debug" } else { profile };
-                let name = format!(
-                    "{program}, {profile}, lto={lto}, relocation-model={relocation}, {linker}"
-                );
-                expect(
-                    &name,
-                    &mut Command::new(work_folder("link")?.join(folder).join(program)),
-                    "rseq",
-                )?;
-            }
-        }
-    }
-    preloaded_block()?;
-    for flags in [STATIC, &format!("{STATIC} -C relocation-model=static"), "-Zsanitizer=address"] {
-        let mut build = cargo(&format!("build --release --bin app --target {HOST}"))?;
-        // The sanitiser is unstable, and needs the nightly options.
-        let app = build.env("RUSTFLAGS", flags).env("RUSTC_BOOTSTRAP", "1").executables()?;
-        expect(flags, &mut Command::new(&app[0]), "rseq")?;
-    }
-    Ok(())
-}
-
-/// A block that only looks registered must not be trusted. Nor may rseq raise the need for glibc.
-fn preloaded_block() -> Result<()> {
-    let object = work_folder("link")?.join("zeroed_block.so");
-    command("gcc -shared -fPIC tests/link/c/zeroed_block.c -o").arg(&object).run()?;
-    let app = cargo("build --release --bin app")?.executables()?.remove(0);
-    let mut run = Command::new(&app);
-    expect("a zeroed rseq block", run.envs([NO_LIBC_RSEQ]).env("LD_PRELOAD", object), "rseq")?;
-    let symbols = command("readelf --dyn-syms --wide").arg(app).text()?;
-    ensure!(!symbols.contains("__rseq_"), "the program names glibc's versioned rseq symbols");
-    Ok(())
-}
-
-fn plugins() -> Result<()> {
-    cargo("build --release -p plugin")?.run()?;
-    let folder = work_folder("link/release")?;
-    let (first, second) = (folder.join("libplugin.so"), folder.join("libplugin-copy.so"));
-    fs::copy(&first, &second)?;
-    let program = folder.join("c-program");
-    let compile = |source: &str, flags: &str, inputs: &[&Path]| {
-        let mut gcc = command("gcc -Wall -Werror -O1 -pthread -o");
-        gcc.arg(&program).arg(format!("tests/link/c/{source}")).args(inputs).words(flags).run()
-    };
-    let run = |arguments: &[&Path], variables: &[(&str, &str)]| {
-        let mut command = Command::new(&program);
-        command.args(arguments).envs(variables.iter().copied());
-        command
-    };
-
-    compile("loader.c", "", &[])?;
-    let portable = ("PERCPU_BACKEND", "portable");
-    for (variables, backend) in [
-        (&[][..], "rseq"),
-        (&[NO_LIBC_RSEQ], "rseq"),
-        (&[portable], "portable"),
-        (&[portable, ("FORGET_BACKEND", "1")], "rseq"),
-    ] {
-        expect(
-            &format!("300 loads and unloads, {variables:?}"),
-            &mut run(&[&first], variables),
-            backend,
-        )?;
-    }
-    expect("two copies", &mut run(&[&first, &second], &[]), "rseq")?;
-    // Only one of them can register, and the other claims atomically.
-    expect(
-        "two copies, without libc's rseq",
-        &mut run(&[&first, &second], &[NO_LIBC_RSEQ]),
-        "portable",
-    )?;
-
-    let archive = folder.join("libplugin.a");
-    for linker in LINKERS {
-        compile("archive.c", linker, &[&archive])?;
-        expect(&format!("staticlib, {linker}"), &mut run(&[], &[]), "rseq")?;
-    }
-    for (block, backend) in [("__rseq_abi", "rseq"), ("private_block", "portable")] {
-        compile("archive.c", &format!("-rdynamic -DOTHER_USER={block}"), &[&archive])?;
-        expect(
-            &format!("another library registers {block}"),
-            &mut run(&[], &[NO_LIBC_RSEQ]),
-            backend,
-        )?;
-    }
-    Ok(())
-}
-
-fn dylib() -> Result<()> {
-    let with_dylib = |words| -> Result<Command> {
-        let mut cargo = cargo(&format!("{words} --release -p shared --target {HOST}"))?;
-        cargo.env("RUSTFLAGS", "-C prefer-dynamic");
-        Ok(cargo)
-    };
-    expect("using a dylib's variable", &mut with_dylib("run --example uses")?, "rseq")?;
-    let error = with_dylib("build --example declares")?.failure()?.unwrap_or_default();
-    ensure!(
-        error.contains("percpu_variables_must_be_linked_into_the_same_binary_as_percpu_runtime"),
-        "declaring a variable outside the runtime's dylib must fail to link, and say why\n{error}"
-    );
-    println!("ok: declaring a variable outside the runtime's dylib fails to link");
-    let mut fallback = with_dylib("run --example declares")?;
-    fallback.env("RUSTFLAGS", format!("-C prefer-dynamic {FALLBACK}"));
-    expect("declaring one there on the fallback", &mut fallback, "portable")
 }

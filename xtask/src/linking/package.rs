@@ -6,16 +6,34 @@ use std::{env, fs};
 use anyhow::{Context, Result, ensure};
 
 use crate::support::run::{Run, command, copy_checkout, work_folder};
-use crate::support::targets::OLDEST_RUST;
+use crate::support::targets::{HOST, OLDEST_RUST};
 use crate::support::toolchain;
 
 const CRATES: [&str; 2] = ["percpu-runtime-macros", "percpu-runtime"];
 
 pub fn test() -> Result<()> {
+    no_warnings()?;
     let outside = env::temp_dir().join(format!("percpu-package-{}", std::process::id()));
     let outcome = test_in(&outside);
     let _ = fs::remove_dir_all(&outside);
     outcome
+}
+
+/// Cargo shows the warnings of a path dependency, and each compiler has its own.
+fn no_warnings() -> Result<()> {
+    let nightlies = toolchain::toolchains().into_iter().filter(|name| name.starts_with("nightly"));
+    let oldest = toolchain::has_toolchain(OLDEST_RUST).then(|| OLDEST_RUST.to_owned());
+    for name in oldest.into_iter().chain(nightlies) {
+        for backend in ["hosted", "fallback", "bare_metal"] {
+            command(&format!("rustup run {name} cargo check --quiet -p percpu-runtime"))
+                .words(&format!("--features alloc --target {HOST}"))
+                .env("RUSTFLAGS", format!("-D warnings --cfg percpu_backend=\"{backend}\""))
+                .env("CARGO_TARGET_DIR", work_folder("package")?)
+                .run()?;
+        }
+        println!("ok: no warning from {name}");
+    }
+    Ok(())
 }
 
 fn test_in(outside: &Path) -> Result<()> {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use crate::support::machine::MACHINES;
 use crate::support::run::{Run, command};
 use crate::support::targets::{
-    CHECKED, MICROCONTROLLERS, MUSL, OLDEST_RUST, OTHER_PROCESSOR, WASM,
+    CHECKED, MICROCONTROLLERS, MUSL, OLD_MACOS, OLDEST_RUST, OTHER_PROCESSOR, WASM,
 };
 use crate::support::toolchain;
 
@@ -101,9 +101,22 @@ const GROUPS: &[Group] = &[
     },
     Group {
         name: "link",
-        targets: &[],
-        needs: &[("gcc", "gcc"), ("ld.lld", "lld"), ("mold", "mold")],
+        targets: &[MUSL, OLD_MACOS],
+        needs: &[
+            ("gcc", "gcc"),
+            ("ld.lld", "lld"),
+            ("mold", "mold"),
+            ("musl-gcc", "musl-tools"),
+            ("patchelf", "patchelf"),
+            ("llvm-profdata-22", "llvm-22"),
+        ],
     },
+    Group {
+        name: "bolt",
+        targets: &[],
+        needs: &[("gcc", "gcc"), ("ld.lld", "lld"), ("llvm-bolt-22", "bolt-22")],
+    },
+    Group { name: "python", targets: &[], needs: &[("python3", "python3")] },
     Group { name: "processes", targets: &[MUSL], needs: &[("valgrind", "valgrind")] },
     // These two are toolchains, which not every machine can fetch.
     Group { name: "miri", targets: &[], needs: &[] },

@@ -3,6 +3,8 @@
 pub const HOST: &str = "x86_64-unknown-linux-gnu";
 pub const MUSL: &str = "x86_64-unknown-linux-musl";
 pub const MSVC: &str = "x86_64-pc-windows-msvc";
+/// By default its programs are for macOS 10.12.
+pub const OLD_MACOS: &str = "x86_64-apple-darwin";
 pub const WASM: [&str; 2] = ["wasm32-unknown-unknown", "wasm32-wasip1"];
 
 /// Only the last has compare-and-swap.

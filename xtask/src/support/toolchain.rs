@@ -17,11 +17,15 @@ pub fn is_installed(target: &str) -> bool {
     library_folder(target).is_ok_and(|folder| folder.is_dir())
 }
 
+/// The full names of the toolchains that rustup has.
+pub fn toolchains() -> Vec<String> {
+    let list = command("rustup toolchain list").text().unwrap_or_default();
+    list.lines().filter_map(|line| line.split(' ').next()).map(str::to_owned).collect()
+}
+
 /// Whether rustup has this toolchain.
 pub fn has_toolchain(name: &str) -> bool {
-    command("rustup toolchain list")
-        .text()
-        .is_ok_and(|list| list.lines().any(|line| line.starts_with(name)))
+    toolchains().iter().any(|full_name| full_name.starts_with(name))
 }
 
 pub fn has_miri() -> bool {

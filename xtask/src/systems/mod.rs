@@ -5,3 +5,4 @@ pub mod cross;
 pub mod exhaustive;
 pub mod guest;
 pub mod processes;
+pub mod wasm_threads;

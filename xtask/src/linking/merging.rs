@@ -1,0 +1,154 @@
+//! Two C libraries that each embed a `staticlib`, in one process.
+//!
+//! A plain `cc -shared` exports each Rust symbol, and the dynamic loader gives all users of a name
+//! its first definition. Each object must still count its own, or refuse to load.
+
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Result, ensure};
+
+use crate::linking::link::{
+    LINK_ERROR, LINKERS, NO_LIBC_RSEQ, PORTABLE, c_compiler, cargo, expect, gcc, library, scratch,
+};
+use crate::support::run::{Run, work_folder};
+
+/// What the refusal advises. Each makes an object use its own definitions.
+const CURES: [&str; 2] = ["-Wl,--exclude-libs,ALL", "-Wl,-Bsymbolic"];
+
+/// What may happen where one object can see the other's symbols.
+#[derive(Clone, Copy, PartialEq)]
+enum Outcome {
+    Exact,
+    Refused,
+    ExactOrRefused,
+}
+
+/// The two archives, as they were last built.
+struct Archives {
+    build: String,
+    first: PathBuf,
+    second: PathBuf,
+}
+
+pub fn test() -> Result<()> {
+    let release = Archives::build("release", "")?;
+    for linker in LINKERS {
+        release.meet(linker, Outcome::Exact)?;
+    }
+    release.never_meet()?;
+    LINKERS.iter().try_for_each(|linker| release.object_before_archive(linker))?;
+    beside_a_cdylib(&release.first)?;
+
+    for (profile, features, outcome) in [
+        ("dev", "", Outcome::ExactOrRefused),
+        ("release", "--features common-static", Outcome::Refused),
+        ("dev", "--features common-static", Outcome::Refused),
+    ] {
+        let archives = Archives::build(profile, features)?;
+        archives.meet("", outcome)?;
+        archives.never_meet()?;
+        CURES.iter().try_for_each(|cure| archives.meet(cure, Outcome::Exact))?;
+    }
+    Ok(())
+}
+
+impl Archives {
+    fn build(profile: &str, features: &str) -> Result<Self> {
+        cargo(&format!("build -p first -p second --profile {profile} {features}"))?.run()?;
+        let folder = work_folder("link")?.join(if profile == "dev" { "debug" } else { profile });
+        Ok(Self {
+            build: format!("{profile} {features}").trim_end().to_owned(),
+            first: folder.join("libfirst.a"),
+            second: folder.join("libsecond.a"),
+        })
+    }
+
+    fn objects(&self, flags: &str) -> Result<[PathBuf; 2]> {
+        let object = |name: &str, archive: &Path| {
+            let words = format!("-shared library.c -DARCHIVE={name} {flags}");
+            gcc(&format!("lib{name}.so"), &words, &[archive])
+        };
+        Ok([object("first", &self.first)?, object("second", &self.second)?])
+    }
+
+    /// Tries each way for the second object to see the first's symbols.
+    fn meet(&self, flags: &str, outcome: Outcome) -> Result<()> {
+        let [first, second] = &self.objects(flags)?;
+        let (archive, both) = (self.first.as_path(), [first, second].map(PathBuf::as_path));
+        for (way, words, inputs, scope, objects) in [
+            ("both linked", "", &both[..], "local", &both[..]),
+            ("RTLD_GLOBAL", "", &[], "global", &both),
+            ("one in the program", "-DOWN_COPY", &[archive, second], "local", &[second]),
+            ("-rdynamic", "-DOWN_COPY -rdynamic", &[archive], "local", &[second]),
+        ] {
+            let words = format!("objects.c -Wl,--no-as-needed {words}");
+            let mut program = Command::new(gcc("objects", &words, inputs)?);
+            program.arg(scope).args(objects);
+            let name = format!("two objects, {way}, {} {flags}", self.build);
+            let name = name.trim_end();
+            judge(name, &mut program, "rseq", outcome)?;
+            judge(&format!("{name}, portable"), program.envs([PORTABLE]), "portable", outcome)?;
+        }
+        Ok(())
+    }
+
+    /// The linker then finds the runtime in the object, and need not take it from the archive. The
+    /// program's variables would be unknown to that copy.
+    fn object_before_archive(&self, linker: &str) -> Result<()> {
+        let ([_, second], program) = (self.objects("")?, scratch("objects")?);
+        let words = format!("objects.c -DOWN_COPY -Wl,--no-as-needed {linker}");
+        let name = format!("an object before an archive, {linker}");
+        match c_compiler("gcc", &program, &words, &[&second, &self.first]).failure()? {
+            None => {
+                let mut program = Command::new(program);
+                judge(&name, program.arg("local").arg(second), "rseq", Outcome::ExactOrRefused)
+            }
+            Some(error) => {
+                ensure!(error.contains(LINK_ERROR), "{name} fails for another reason\n{error}");
+                println!("ok: {name}, fails to link");
+                Ok(())
+            }
+        }
+    }
+
+    /// Objects that cannot see each other have no cause to refuse.
+    fn never_meet(&self) -> Result<()> {
+        let (objects, program) = (self.objects("")?, gcc("objects", "objects.c", &[])?);
+        for scope in ["local", "namespace"] {
+            let name = format!("two objects, {scope}, {}", self.build);
+            let mut program = Command::new(&program);
+            expect(&name, program.arg(scope).args(&objects), "rseq")?;
+            let name = format!("{name}, without libc's rseq");
+            expect(&name, program.envs([NO_LIBC_RSEQ]), "portable")?;
+        }
+        Ok(())
+    }
+}
+
+fn beside_a_cdylib(archive: &Path) -> Result<()> {
+    let mut program = Command::new(gcc("objects", "objects.c -DOWN_COPY -rdynamic", &[archive])?);
+    program.arg("global").arg(library("libplugin.so")?);
+    expect("a program and its cdylib both hold the library", &mut program, "rseq")
+}
+
+fn judge(name: &str, program: &mut Command, backend: &str, outcome: Outcome) -> Result<()> {
+    const SIGABRT: i32 = 6;
+
+    let output = program.output()?;
+    let [stdout, stderr] =
+        [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
+    let is_exact = output.status.success() && stdout.trim() == backend;
+    let gives_the_cure =
+        |line: &str| line.starts_with("percpu-runtime:") && line.contains("--exclude-libs");
+    let is_refused = output.status.signal() == Some(SIGABRT) && stderr.lines().any(gives_the_cure);
+    let (is_right, wanted) = match outcome {
+        Outcome::Exact => (is_exact, "be exact"),
+        Outcome::Refused => (is_refused, "be refused"),
+        Outcome::ExactOrRefused => (is_exact || is_refused, "be exact or refused"),
+    };
+    ensure!(is_right, "{name} must {wanted}, but ended with {}\n{stdout}{stderr}", output.status);
+    println!("ok: {name}{}", if is_refused { ", is refused" } else { "" });
+    Ok(())
+}
