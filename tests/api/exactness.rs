@@ -96,10 +96,12 @@ fn boxes_count_exactly_while_areas_arrive() {
         let step = |step| {
             field!(pairs.0).this_cpu_inc();
             let guard = PreemptGuard::new();
-            field!(pairs.1).local(&guard).inc();
+            let count = field!(pairs.1).local(&guard);
+            let before = count.read();
             if step % 1024 == 0 {
                 thread::yield_now();
             }
+            count.set(black_box(before) + 1);
             1
         };
         let counted = stress(16, step, || drop(PerCpuBox::new(|_| Local::new(u64::MAX))));

@@ -33,7 +33,14 @@ fn no_item_is_lost_or_doubled() {
     on_both_backends(|| {
         // Each step gives the sum that it has left in the stacks, modulo 2^20.
         let step = |step: u64| {
-            let _guard = (step.is_multiple_of(5)).then(PreemptGuard::new);
+            let guard = (step.is_multiple_of(5)).then(PreemptGuard::new);
+            // While this thread holds the area, nobody else changes its stack.
+            if guard.is_some() && CACHE.this_cpu_push(Box::new(0)).is_ok() {
+                if step.is_multiple_of(500) {
+                    std::thread::yield_now();
+                }
+                assert_eq!(CACHE.this_cpu_pop().as_deref(), Some(&0));
+            }
             let refused = [1, 2].map(|item| CACHE.this_cpu_push(Box::new(item)).err());
             let popped = (0..step % 4).map(|_| CACHE.this_cpu_pop());
             (1 << 20) + 3

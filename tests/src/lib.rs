@@ -4,6 +4,9 @@
 mod child;
 #[cfg(target_os = "linux")]
 pub mod linux;
+// An emulated processor would spend a whole slice on its signal.
+#[cfg(all(target_os = "linux", target_arch = "x86_64", not(miri)))]
+mod slices;
 mod tracked;
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -57,6 +60,8 @@ fn run_until_stopped(
     worker: &(dyn Fn(&AtomicBool) -> u64 + Sync),
     meanwhile: &mut dyn FnMut(),
 ) -> u64 {
+    #[cfg(all(target_os = "linux", target_arch = "x86_64", not(miri)))]
+    let worker = |stop| slices::in_short_slices(|| worker(stop));
     let stop = AtomicBool::new(false);
     thread::scope(|scope| {
         let workers: Vec<_> = (0..threads).map(|_| scope.spawn(|| worker(&stop))).collect();
