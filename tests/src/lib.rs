@@ -24,8 +24,12 @@ pub use tracked::Tracked;
 /// Whether tests take their longest forms, as `cargo xtask exhaustive` asks.
 pub const IS_EXHAUSTIVE: bool = cfg!(feature = "exhaustive");
 
-/// How long a stress test runs.
-pub const STRESS: Duration = Duration::from_millis(if IS_EXHAUSTIVE { 600 } else { 120 });
+/// How long a stress test runs. It needs longer where its threads have no short time slices.
+pub const STRESS: Duration = Duration::from_millis(match IS_EXHAUSTIVE {
+    true => 600,
+    false if cfg!(all(target_os = "linux", target_arch = "x86_64")) => 120,
+    false => 400,
+});
 
 /// Whether the library has no linker section, and does not know which CPU a thread is on.
 pub const IS_FALLBACK: bool = cfg!(any(miri, percpu_backend = "fallback"));

@@ -13,8 +13,15 @@ use crate::support::setup::{ARM64_LINUX, LINUX_SOURCE};
 const TIME_LIMIT: Duration = Duration::from_secs(600);
 
 /// These test sizes that take too long under emulation, and no code that depends on the processor.
-const SKIPPED: [&str; 5] =
-    ["thousands", "detached_threads", "limits_give", "counters_pack", "area_is_held_exactly"];
+const SKIPPED: &[&str] = &[
+    "thousands",
+    "detached_threads",
+    "limits_give",
+    "counters_pack",
+    "area_is_held_exactly",
+    "heap::",
+    "memory_follows",
+];
 
 /// Debian 12 has no riscv64 kernel, so a small one is built from its source. Without `JUMP_LABEL`, its
 /// vDSO reads through a null pointer when `clock_gettime` meets an update of the clock.
