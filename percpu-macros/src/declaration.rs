@@ -80,6 +80,9 @@ impl Declaration {
                 }
             }
         }
+        if is_expanded(self.init.clone()) {
+            return Err(Error::new_spanned(&self.name, "`#[per_cpu]` is given twice; remove one"));
+        }
         if let Some(attr) = section.first() {
             let message = "a per-CPU variable lives in the per-CPU section; remove `link_section`";
             return Err(Error::new_spanned(&attr.meta, message));
@@ -126,6 +129,15 @@ fn initialiser(input: ParseStream) -> Result<TokenStream> {
             rest = next;
         }
         Ok((tokens.into_iter().collect(), rest))
+    })
+}
+
+/// Whether an initialiser is the expansion's own. An attribute under another name gets that.
+fn is_expanded(init: TokenStream) -> bool {
+    init.into_iter().any(|token| match token {
+        TokenTree::Group(group) => is_expanded(group.stream()),
+        TokenTree::Ident(name) => name == "__percpu_seed",
+        _ => false,
     })
 }
 

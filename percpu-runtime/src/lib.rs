@@ -29,7 +29,7 @@
 //! | Change any value, with interrupts off | `Cell`, `RefCell` | [`borrow`](PerCpu::borrow) | [`IrqGuard`] | yes | no |
 //! | The same, as with `thread_local!` | `Cell`, `RefCell` | [`with`](PerCpu::with), `get`, `set` | its own | yes | no |
 //! | Read other CPUs' copies | any `Sync` type | [`remote`](PerCpu::remote), [`sum`](PerCpu::sum) | none | yes | yes |
-//! | Change each CPU's copy | any of these | [`on_each_cpu`] | its own | yes | no |
+//! | Change other CPUs' copies | any of these | [`on_cpu`], [`on_each_cpu`] | its own | yes | no |
 //!
 //! Two calls that are not inside one guard may run on different CPUs, and see different copies.
 //!
@@ -48,6 +48,7 @@
 //! | A static | [`#[per_cpu]`](per_cpu) or [`define_per_cpu!`] |
 //! | A static with an initialiser that is not constant | `#[per_cpu(lazy)]` |
 //! | One for each device or connection | `PerCpuBox` |
+//! | One for each label or series, by the thousand | `PerCpuBox::zeroed`, `PerCpuBox::zeroed_slice` |
 //! | A part of any of these | [`field!`] |
 //! | A count with a cheap approximate total | `Counter` |
 //!
@@ -74,58 +75,82 @@ extern crate alloc;
 #[cfg(any(test, not(bare_metal)))]
 extern crate std;
 
-// The layers, from the bottom. Each uses only those before it.
+// The layers, from the bottom. Each uses only those before it, and the two backends use the
+// interface that they implement.
 mod word;
 
-mod memory;
+#[macro_use]
+mod layout;
 
 mod arch;
 
+pub mod kernel;
+#[cfg(not(bare_metal))]
+mod process;
+
 mod backend;
 
-mod cpu;
+mod api;
 
-mod local;
+mod extras;
 
-mod variable;
-
-mod tools;
-
-pub mod kernel;
-
+pub use api::cpus::{Cpus, cpus, online_cpus};
+pub use api::declaration::per_cpu;
+pub use api::guards::{IrqGuard, PreemptGuard};
+pub use api::local::{Local, LocalRef};
+pub use api::lock::{LocalLock, LocalLockGuard};
+pub use api::per_cpu::{Iter, PerCpu, Sendable, Shareable};
+pub use api::visit::{BusyCpus, on_cpu, on_each_cpu, on_each_cpu_within};
 pub use backend::{Backend, PortableCause};
-pub use cpu::each::{BusyCpus, on_each_cpu, on_each_cpu_within};
-pub use cpu::id::{CpuId, Cpus, cpus, online_cpus};
-pub use cpu::irq_guard::IrqGuard;
-pub use cpu::preempt_guard::PreemptGuard;
-pub use local::handle::LocalRef;
-pub use local::lock::{LocalLock, LocalLockGuard};
-pub use local::stack::{LocalStack, StackItem};
-pub use local::word::Local;
-pub use memory::Variable;
+#[cfg(has_heap)]
+pub use extras::boxes::{BoxError, IntoIter, IterMut, PerCpuBox};
 #[cfg(target_has_atomic = "64")]
-pub use tools::counter::Counter;
-pub use tools::introspection::{LayoutTable, backend, layout_table, portable_cause, variables};
-pub use variable::bounds::{Sendable, Shareable};
-pub use variable::declaration::per_cpu;
-pub use variable::per_cpu::{Iter, PerCpu};
-#[cfg(has_heap)]
-pub use variable::per_cpu_box::{IntoIter, IterMut, PerCpuBox};
-#[cfg(has_heap)]
-pub use variable::storage::heap::BoxError;
-pub use variable::storage::{self, Storage};
-pub use word::types::{Number, Scalar, Word};
+pub use extras::counter::Counter;
+pub use extras::introspection::{LayoutTable, backend, layout_table, portable_cause, variables};
+pub use extras::stack::{LocalStack, StackItem};
+pub use layout::area::CpuId;
+pub use layout::descriptor::Variable;
+pub use layout::storage::Storage;
+pub use word::scalar::{Number, Scalar, Word};
+
+pub mod storage {
+    //! Where the copies of a [`PerCpu`](crate::PerCpu) are kept: its second type parameter.
+    //!
+    //! | Made by | Storage |
+    //! | --- | --- |
+    //! | `#[per_cpu]` | [`Static<T>`], the default |
+    //! | `#[per_cpu(cache_aligned)]` | [`Static<T, CacheLine>`] |
+    //! | `#[per_cpu(page_aligned)]` | [`Static<T, Page>`] |
+    //! | `#[per_cpu(lazy)]` | [`Lazy<T>`], with the same choices of alignment |
+    //! | `PerCpuBox::new` | `Boxed<T>` |
+    //! | [`field!`](crate::field) | [`Part<S>`], where `S` is the storage of the whole value |
+    //!
+    //! A function that takes any of them is generic over `S: Storage + ?Sized`.
+
+    pub use crate::api::declaration::{CacheLine, Page, Static};
+    pub use crate::api::field::Part;
+    #[cfg(has_heap)]
+    pub use crate::extras::boxes::Boxed;
+    pub use crate::extras::lazy::Lazy;
+    pub use crate::layout::storage::Storage;
+}
 
 /// What the macros expand to. It is not part of the API, and any release may change it.
 #[doc(hidden)]
 pub mod __private {
+    #[cfg(uses_linkme)]
+    pub use linkme;
     pub use percpu_runtime_macros::{declare, project};
 
+    pub use crate::api::declaration::{describe, new_static};
+    pub use crate::api::field::FieldPath;
     pub use crate::arch::hooks::Hooks;
     #[cfg(target_has_atomic = "64")]
-    pub use crate::tools::counter::Share;
-    pub use crate::variable::declaration::{describe, new_lazy, new_static};
-    pub use crate::variable::field::FieldPath;
+    pub use crate::extras::counter::Share;
+    pub use crate::extras::lazy::new_lazy;
+    pub use crate::kernel::traits::{Implements, OrNot, warnings};
+    #[cfg(uses_linkme)]
+    pub use crate::layout::registry::PERCPU_VARIABLES;
     pub use crate::{__percpu_in_template as in_template, __percpu_register as register};
 }
 

@@ -16,11 +16,11 @@ use loom::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use loom::thread;
 
 mod atomic;
-#[path = "../../percpu-runtime/src/backend/hosted/protocol.rs"]
+#[path = "../../percpu-runtime/src/process/protocol.rs"]
 mod protocol;
 
 use atomic::AtomicUsize;
-use protocol::{Claim, Key, PARKED, Progress, Site, Token, Visit};
+use protocol::{Claim, Key, PARKED, Progress, AnyArea, Token, Visit};
 
 const AREAS: usize = 4;
 /// The one CPU of the model. Holders and visitors may be anywhere.
@@ -87,7 +87,7 @@ impl Area {
     }
 }
 
-/// The sequence of `arch/rseq_abi.rs`.
+/// The sequence of `arch/sequence.rs`.
 fn sequence(commit: impl FnOnce(Area)) -> Option<Area> {
     let Thread { has_rseq, area, .. } = this();
     let _alone_on_cpu = has_rseq.then(|| MACHINE.cpu.lock().unwrap())?;
@@ -101,7 +101,7 @@ fn claim_sequence() -> Option<Area> {
     sequence(|area| area.claim().owner.store(this().token.0, Relaxed))
 }
 
-impl Site for Area {
+impl AnyArea for Area {
     fn claim(self) -> &'static Claim {
         &MACHINE.claims[self.0]
     }
@@ -114,7 +114,7 @@ impl Site for Area {
         CPU
     }
 
-    fn primary(_: usize, _may_grow: bool) -> Option<Self> {
+    fn home(_: usize, _may_grow: bool) -> Option<Self> {
         Some(Self(0))
     }
 
@@ -156,19 +156,25 @@ fn take_guard() -> Area {
     area
 }
 
+fn drop_guard(area: Area) {
+    if !area.claim().try_release() {
+        protocol::release(area);
+    }
+}
+
 fn guard() -> usize {
     let area = take_guard();
     area.count();
-    protocol::release(area, area.claim());
+    drop_guard(area);
     1
 }
 
 fn nested_guards() -> usize {
     let (outer, inner) = (take_guard(), take_guard());
-    assert!(outer == inner);
-    protocol::release(outer, outer.claim());
+    assert!(outer == inner && inner.claim().guards() == 2);
+    drop_guard(outer);
     inner.count();
-    protocol::release(inner, inner.claim());
+    drop_guard(inner);
     1
 }
 
@@ -189,7 +195,7 @@ fn visit() -> usize {
     };
     if is_claimed {
         visit.area().count();
-        protocol::release(visit.area(), visit.area().claim());
+        drop_guard(visit.area());
     }
     usize::from(is_claimed)
 }
@@ -200,10 +206,10 @@ fn check(with_rseq: usize, tasks: &'static [Task]) {
     model.preemption_bound = Some(if tasks.len() > 2 { 1 } else { 2 });
     model.check(move || {
         let key = if with_rseq > 0 { Key::sequenced(CPU) } else { Key::atomic(CPU) };
-        let primary = Area::new(key, key.0);
+        let home = Area::new(key, key.0);
         let become_thread = move |position: usize, has_rseq| {
             let token = Token((1 << 24) + 4 * position);
-            THREAD.with(|thread| thread.set(Thread { token, has_rseq, area: primary }));
+            THREAD.with(|thread| thread.set(Thread { token, has_rseq, area: home }));
         };
         let spawn = |(position, &task): (usize, &Task)| {
             thread::spawn(move || {
@@ -218,7 +224,7 @@ fn check(with_rseq: usize, tasks: &'static [Task]) {
         let counts = MACHINE.counts.iter().map(|count| count.with(|count| unsafe { *count }));
         assert_eq!(counts.sum::<usize>(), counted);
         become_thread(tasks.len(), with_rseq > 0);
-        assert!(protocol::claim(this().token, true) == Some(primary), "the CPU's own area is lost");
+        assert!(protocol::claim(this().token, true) == Some(home), "the CPU's own area is lost");
     });
 }
 

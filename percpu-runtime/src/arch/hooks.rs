@@ -6,38 +6,52 @@ use core::time::Duration;
 /// `kernel/traits.rs` puts there.
 #[doc(hidden)]
 #[derive(Debug)]
-#[cfg_attr(not(bare_metal), expect(dead_code, reason = "a process calls no kernel"))]
 pub struct Hooks {
-    pub(crate) send_ipi: fn(u64),
-    pub(crate) now: fn() -> Duration,
-    #[cfg(not(kernel_preempt))]
-    pub(crate) reschedule: fn(),
-    #[cfg(kernel_preempt)]
-    pub(crate) disable_preemption: fn(),
-    #[cfg(kernel_preempt)]
-    pub(crate) enable_preemption: unsafe fn(),
-    #[cfg(kernel_preempt)]
-    pub(crate) is_preemptible: fn() -> bool,
-    #[cfg(kernel_mask)]
-    pub(crate) mask: fn(),
-    #[cfg(kernel_mask)]
-    pub(crate) unmask: unsafe fn(),
-    #[cfg(kernel_arch)]
-    pub(crate) base: fn() -> *mut u8,
-    #[cfg(kernel_arch)]
-    pub(crate) set_base: unsafe fn(*mut u8),
-    #[cfg(kernel_arch)]
-    pub(crate) mask_interrupts: fn() -> bool,
-    #[cfg(kernel_arch)]
-    pub(crate) unmask_interrupts: unsafe fn(),
+    pub send_ipi: fn(u64),
+    pub now: fn() -> Duration,
+    pub reschedule: fn(),
+    pub disable_preemption: fn(),
+    pub enable_preemption: unsafe fn(),
+    pub is_preemptible: fn() -> bool,
+    pub mask: fn(),
+    pub unmask: unsafe fn(),
+    pub base: fn() -> *mut u8,
+    pub set_base: unsafe fn(*mut u8),
+    pub mask_interrupts: fn() -> bool,
+    pub unmask_interrupts: unsafe fn(),
+    /// It is never called. Compiling it prints the warnings about the kernel's settings.
+    pub warnings: fn(),
 }
 
-#[cfg(bare_metal)]
+impl Hooks {
+    /// What stands for each hook that a build never calls. A process calls none.
+    pub(crate) const UNUSED: Self = Self {
+        send_ipi: |_| (),
+        now: || Duration::ZERO,
+        reschedule: || (),
+        disable_preemption: || (),
+        enable_preemption: || (),
+        is_preemptible: || false,
+        mask: || (),
+        unmask: || (),
+        base: core::ptr::null_mut,
+        set_base: |_| (),
+        mask_interrupts: || false,
+        unmask_interrupts: || (),
+        warnings: || (),
+    };
+}
+
 #[inline]
 pub(crate) fn get() -> &'static Hooks {
+    #[cfg(bare_metal)]
     unsafe extern "Rust" {
         // The name is the message of the link error that a kernel without it gets.
-        safe static percpu_runtime_needs_one_call_of_register_kernel: Hooks;
+        #[link_name = "percpu_runtime_needs_one_call_of_register_kernel"]
+        safe static HOOKS: Hooks;
     }
-    &percpu_runtime_needs_one_call_of_register_kernel
+    #[cfg(not(bare_metal))]
+    const HOOKS: Hooks = Hooks::UNUSED;
+
+    &HOOKS
 }

@@ -1,9 +1,9 @@
-//! The sequences of `rseq_abi.rs`, for a processor that changes memory with a load and a store.
+//! The sequences of `sequence.rs`, for a processor that changes memory with a load and a store.
 //!
 //! The processor's module defines two macros, then calls `load_store_sequences!`:
 //!
 //! - `step!((name) miss)` spells one step. Steps may use `{tmp}`.
-//! - `sequence!(context, before, [steps], miss, after, operands)` runs steps as a sequence, with
+//! - `sequence!(sequence, before, [steps], miss, after, operands)` runs steps as a sequence, with
 //!   `{base}` at a free area of this CPU. It jumps to `miss` if there is none, or on an abort.
 //!   `after` follows a commit, and label 9 follows that.
 
@@ -11,41 +11,42 @@
 ///
 /// Leaving through a label saves a test, but stable Rust allows no output beside one.
 macro_rules! on_route {
-    ($form:ident: $context:ident, $route:ident, [$($step:tt)+], $($operand:tt)*) => {
+    ($form:ident: $sequence:ident, $route:ident, [$($step:tt)+], $($operand:tt)*) => {
         match $route {
-            Route::Template { address } => on_route!(
-                @$form $context, [(add_offset) $($step)+],
+            Route::Direct { address } => on_route!(
+                @$form $sequence, [(add_offset) $($step)+],
                 base = out(reg) _,
                 offset = in(reg) address,
                 $($operand)*
             ),
-            Route::Block { block, ready, offset } => on_route!(
-                @$form $context, [(enter_block) (add_offset) $($step)+],
+            Route::Indirect { entry, ready, address } => on_route!(
+                @$form $sequence, [(follow_entry) (add_offset) $($step)+],
                 base = out(reg) _,
-                entry = in(reg) block,
+                entry = in(reg) entry.0,
                 ready = in(reg) ready,
-                offset = in(reg) offset,
+                offset = in(reg) address,
                 $($operand)*
             ),
         }
     };
-    (@effect $context:ident, [$($step:tt)+], $($operand:tt)*) => {
+    (@effect $sequence:ident, [$($step:tt)+], $($operand:tt)*) => {
         // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only on a
         // copy that exists.
         unsafe {
             sequence!(
-                $context, "", [$(step!($step "{miss}")),+], "{miss}", "",
+                $sequence, "", [$(step!($step "{miss}")),+], "{miss}", "",
                 miss = label { return None },
                 $($operand)*
             )
         }
     };
-    (@result $context:ident, [$($step:tt)+], $($operand:tt)*) => {{
+    (@result $sequence:ident, [$($step:tt)+], $($operand:tt)*) => {{
         let committed: u64;
-        // SAFETY: as above.
+        // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only on a
+        // copy that exists.
         unsafe {
             sequence!(
-                $context, step!((fail) ""), [$(step!($step "9f")),+], "9f", step!((succeed) ""),
+                $sequence, step!((fail) ""), [$(step!($step "9f")),+], "9f", step!((succeed) ""),
                 committed = out(reg) committed,
                 $($operand)*
             );
@@ -56,123 +57,125 @@ macro_rules! on_route {
     }};
 }
 
-/// Each function's terms: `context` is as its fields say, and `route` leads to what it works on.
 macro_rules! load_store_sequences {
     () => {
-        use $crate::arch::rseq_abi::{Context, PUBLISHED};
-        use $crate::word::op::{Kind, Operands, Operation, Route};
-        use $crate::word::types::{Bits, Scalar};
+        use $crate::arch::sequence::{PUBLISHED, Sequence};
+        use $crate::layout::storage::Route;
+        use $crate::word::op::{Kind, Operands, Operation};
+        use $crate::word::scalar::Scalar;
 
-        /// # Safety
-        ///
-        /// See the macro's terms.
-        #[inline(always)]
-        pub(crate) unsafe fn claim(context: Context) -> Option<*mut u8> {
-            let base: *mut u8;
-            on_route!(@result context, [(claim)], base = out(reg) base,);
-            Some(base)
-        }
-
-        /// # Safety
-        ///
-        /// See the macro's terms.
-        #[inline(always)]
-        pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
-            context: Context,
-            route: Route,
-            operands: Operands<W>,
-        ) -> Option<W> {
-            let found = match size_of::<W>() {
-                1 => load_store_sequences!(@width 1, O, context, route, operands),
-                2 => load_store_sequences!(@width 2, O, context, route, operands),
-                4 => load_store_sequences!(@width 4, O, context, route, operands),
-                _ => load_store_sequences!(@width 8, O, context, route, operands),
-            };
-            // SAFETY: it is zero, or what the word held.
-            Some(unsafe { W::narrow(found) })
-        }
-
-        /// # Safety
-        ///
-        /// See the macro's terms.
-        #[inline(always)]
-        pub(crate) unsafe fn add_within(context: Context, route: Route, amount: i64) -> Option<()> {
-            on_route!(
-                effect: context, route, [(load 8) (add) (miss_if_outside) (store 8)],
-                value = in(reg) amount,
-                found = out(reg) _,
-                other = out(reg) _,
-            );
-            Some(())
-        }
-
-        /// # Safety
-        ///
-        /// See the macro's terms.
-        #[inline(always)]
-        pub(crate) unsafe fn move_floor(context: Context, route: Route, depth: i64) -> Option<i64> {
-            let moved: i64;
-            on_route!(
-                result: context, route, [(load 8) (sub) (move_floor)],
-                value = in(reg) depth,
-                found = out(reg) moved,
-            );
-            Some(moved)
-        }
-
-        /// # Safety
-        ///
-        /// See the macro's terms.
-        #[inline(always)]
-        pub(crate) unsafe fn push<const N: usize>(
-            context: Context,
-            route: Route,
-            item: *mut (),
-        ) -> Option<()> {
-            on_route!(
-                effect: context, route, [(load 8) (push) (store 8)],
-                value = in(reg) item,
-                bytes = in(reg) 8 * N,
-                found = out(reg) _,
-            );
-            Some(())
-        }
-
-        /// # Safety
-        ///
-        /// See the macro's terms.
-        #[inline(always)]
-        pub(crate) unsafe fn pop(context: Context, route: Route) -> Option<*mut ()> {
-            let item: *mut ();
-            on_route!(result: context, route, [(load 8) (pop) (store 8)], found = out(reg) item,);
-            Some(item)
-        }
-
-        #[inline(always)]
-        pub(crate) fn published(owner: usize) -> Option<Context> {
-            let pair: isize;
-            // SAFETY: an aligned load from a static.
-            unsafe {
-                asm!(
-                    step!((load_published) ""),
-                    pair = lateout(reg) pair,
-                    owner = in(reg) owner,
-                    at = const PUBLISHED,
-                    options(nostack, nomem, pure),
-                );
+        impl Sequence {
+            /// # Safety
+            ///
+            /// The offsets are as the fields say.
+            #[inline(always)]
+            pub(crate) unsafe fn claim(self) -> Option<*mut u8> {
+                let base: *mut u8;
+                on_route!(@result self, [(claim)], base = out(reg) base,);
+                Some(base)
             }
-            (pair != 0).then_some(Context { block: pair as i32 as isize, thread: pair >> 32, owner })
+
+            /// # Safety
+            ///
+            /// The offsets are as the fields say, and `route` leads to a `Local<W>`.
+            #[inline(always)]
+            pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
+                self,
+                route: Route,
+                operands: Operands<W>,
+            ) -> Option<W> {
+                let found = match size_of::<W>() {
+                    1 => load_store_sequences!(@width 1, O, self, route, operands),
+                    2 => load_store_sequences!(@width 2, O, self, route, operands),
+                    4 => load_store_sequences!(@width 4, O, self, route, operands),
+                    _ => load_store_sequences!(@width 8, O, self, route, operands),
+                };
+                // SAFETY: it is zero, or what the word held.
+                Some(unsafe { W::recover(found) })
+            }
+
+            /// # Safety
+            ///
+            /// The offsets are as the fields say, and `route` leads to a share.
+            #[inline(always)]
+            pub(crate) unsafe fn add_within(self, route: Route, amount: i64) -> Option<()> {
+                on_route!(
+                    effect: self, route, [(load 8) (add) (miss_if_outside) (store 8)],
+                    value = in(reg) amount,
+                    found = out(reg) _,
+                    other = out(reg) _,
+                );
+                Some(())
+            }
+
+            /// # Safety
+            ///
+            /// The offsets are as the fields say, and `route` leads to a share.
+            #[inline(always)]
+            pub(crate) unsafe fn move_floor(self, route: Route, depth: i64) -> Option<i64> {
+                let moved: i64;
+                on_route!(
+                    result: self, route, [(load 8) (sub) (move_floor)],
+                    value = in(reg) depth,
+                    found = out(reg) moved,
+                );
+                Some(moved)
+            }
+
+            /// # Safety
+            ///
+            /// The offsets are as the fields say, and `route` leads to a stack of `N`.
+            #[inline(always)]
+            pub(crate) unsafe fn push<const N: usize>(
+                self,
+                route: Route,
+                item: *mut (),
+            ) -> Option<()> {
+                on_route!(
+                    effect: self, route, [(load 8) (push) (store 8)],
+                    value = in(reg) item,
+                    bytes = in(reg) 8 * N,
+                    found = out(reg) _,
+                );
+                Some(())
+            }
+
+            /// # Safety
+            ///
+            /// The offsets are as the fields say, and `route` leads to a stack.
+            #[inline(always)]
+            pub(crate) unsafe fn pop(self, route: Route) -> Option<*mut ()> {
+                let item: *mut ();
+                on_route!(result: self, route, [(load 8) (pop) (store 8)], found = out(reg) item,);
+                Some(item)
+            }
+
+            #[inline(always)]
+            pub(crate) fn published(owner: usize) -> Option<Self> {
+                let pair: isize;
+                // SAFETY: an aligned load from a static.
+                unsafe {
+                    asm!(
+                        step!((load_published) ""),
+                        pair = lateout(reg) pair,
+                        owner = in(reg) owner,
+                        at = const PUBLISHED,
+                        options(nostack, nomem, pure),
+                    );
+                }
+                (pair != 0).then_some(Self { block: pair as i32 as isize, thread: pair >> 32, owner })
+            }
         }
     };
 
     // A step loads the word into `{found}`, another works out `{tmp}`, and the last stores that.
-    (@width $width:tt, $O:ident, $context:ident, $route:ident, $operands:ident) => {{
-        let (value, expected) = ($operands.value.widen(), $operands.expected.widen());
+    (@width $width:tt, $O:ident, $sequence:ident, $route:ident, $operands:ident) => {{
+        let (value, expected) = ($operands.value.bits(), $operands.expected.bits());
         let mut found: u64 = 0;
         macro_rules! update {
             ($form:ident, $compute:tt, $found:tt) => {
                 on_route!(
-                    $form: $context, $route, [(load $width) ($compute) (store $width)],
+                    $form: $sequence, $route, [(load $width) ($compute) (store $width)],
                     value = in(reg) value,
                     found = out(reg) $found,
                 )
@@ -180,10 +183,10 @@ macro_rules! load_store_sequences {
         }
         match $O::KIND {
             Kind::Read => {
-                on_route!(result: $context, $route, [(load $width)], found = out(reg) found,)
+                on_route!(result: $sequence, $route, [(load $width)], found = out(reg) found,)
             }
             Kind::Write => on_route!(
-                effect: $context, $route, [(replace) (store $width)],
+                effect: $sequence, $route, [(replace) (store $width)],
                 value = in(reg) value,
             ),
             Kind::Add | Kind::Inc => update!(effect, add, _),
@@ -194,7 +197,7 @@ macro_rules! load_store_sequences {
             Kind::FetchAdd => update!(result, add, found),
             Kind::Swap => update!(result, replace, found),
             Kind::CompareSwap => on_route!(
-                result: $context, $route,
+                result: $sequence, $route,
                 [(load $width) (finish_if_unexpected) (replace) (store $width)],
                 value = in(reg) value,
                 expected = in(reg) expected,

@@ -1,47 +1,36 @@
-//! All assembly. It uses `memory/` and `word/`.
+//! What differs between processors. It uses `layout/` and `word/`.
 //!
-//! Each processor's folder spells the same three modules:
-//!
-//! | Module | Contract | Default |
+//! | Module | For | Without the processor's own |
 //! | --- | --- | --- |
-//! | `local` | `generic/local.rs` | Relaxed atomics. |
-//! | `rseq` | `rseq_abi.rs` | None: the portable backend runs. |
-//! | `cpu` | `generic/cpu.rs` | The kernel supplies the base and the masking. |
+//! | `local` | An owner's operations on its words | Relaxed atomics |
+//! | `cpu` | A kernel's base register, interrupt mask and count of guards | The kernel's `Architecture` |
+//! | `sequence` | Linux's restartable sequences | The portable backend |
 
-#[cfg(bare_metal)]
-pub(crate) mod cpu_words;
-pub(crate) mod hooks;
-#[cfg(has_rseq)]
+#[cfg(x86_64_assembly)]
 #[macro_use]
-pub(crate) mod rseq_abi;
+#[path = "x86_64/instruction.rs"]
+mod instruction;
 
-#[cfg_attr(all(kernel_mask, kernel_preempt), allow(dead_code, reason = "the kernel unmasks"))]
-mod generic;
+pub(crate) mod hooks;
+
+#[cfg_attr(x86_64_assembly, path = "x86_64/local.rs")]
+pub(crate) mod local;
+
+pub(crate) mod cpu;
+#[cfg_attr(all(native_kernel, target_arch = "x86_64"), path = "x86_64/kernel.rs")]
+#[cfg_attr(all(native_kernel, target_arch = "aarch64"), path = "aarch64/kernel.rs")]
+#[cfg_attr(all(native_kernel, target_arch = "riscv64"), path = "riscv64/kernel.rs")]
+#[cfg_attr(all(native_kernel, target_arch = "loongarch64"), path = "loongarch64.rs")]
+mod processor;
+
+#[cfg_attr(not(has_rseq), path = "no_sequence.rs")]
+#[macro_use]
+pub(crate) mod sequence;
 #[cfg(all(has_rseq, not(target_arch = "x86_64")))]
 #[macro_use]
 mod load_store;
-
-#[cfg(has_assembly)]
-#[macro_use]
-#[cfg_attr(target_arch = "x86_64", path = "x86_64/mod.rs")]
-#[cfg_attr(target_arch = "aarch64", path = "aarch64/mod.rs")]
-#[cfg_attr(target_arch = "riscv64", path = "riscv64/mod.rs")]
-#[cfg_attr(target_arch = "loongarch64", path = "loongarch64/mod.rs")]
-#[cfg_attr(all(kernel_mask, kernel_preempt), allow(dead_code, reason = "the kernel unmasks"))]
-mod native;
-#[cfg(not(has_assembly))]
-use generic as native;
-
-#[cfg(bare_metal)]
-#[cfg_attr(all(has_assembly, target_arch = "x86_64"), path = "x86_64/count.rs")]
-pub(crate) mod count;
-#[cfg(riscv_kernel)]
-#[path = "riscv_local.rs"]
-pub(crate) mod local;
-
-#[cfg(bare_metal)]
-pub(crate) use native::cpu;
-#[cfg(not(riscv_kernel))]
-pub(crate) use native::local;
 #[cfg(has_rseq)]
-pub(crate) use native::rseq;
+#[cfg_attr(target_arch = "x86_64", path = "x86_64/rseq.rs")]
+#[cfg_attr(target_arch = "aarch64", path = "aarch64/rseq.rs")]
+#[cfg_attr(target_arch = "riscv64", path = "riscv64/rseq.rs")]
+pub(crate) mod rseq;

@@ -1,4 +1,4 @@
-// What a kernel calls and implements. It may use each other folder.
+// What a kernel calls and implements, and the backend that it gets. It uses `arch/` and below.
 
 //! For kernels: start-up, CPU hotplug, preemption and cross-CPU calls.
 //!
@@ -41,19 +41,42 @@
 //! The offset may also be the address of a symbol in a section that is linked at 0, as in
 //! `offset = &raw const SYMBOL`.
 //!
+//! With `--cfg percpu_base="kernel"` the kernel keeps its register, and no row applies. A static
+//! with an `offset` is then that far into the memory that was given for the area, on each processor.
+//!
 //! Assembly keeps the rules of the value's type. For a [`Local`](crate::Local), only the owner
 //! writes, and it cannot move while it does.
 
-mod cross_calls;
-mod pool;
-mod scheduling;
-mod startup;
-mod traits;
+// From the bottom. Each uses only those before it.
+mod start_error;
+mod state;
 
-pub use cross_calls::{CrossCalls, register_cross_calls};
-pub use pool::AreaPool;
-pub use scheduling::*;
-pub use startup::*;
+mod masking;
+mod preempt;
+
+mod cross_calls;
+pub(crate) mod traits;
+
+mod startup;
+
+#[cfg(bare_metal)]
+pub(crate) mod backend;
+#[cfg(bare_metal)]
+mod visit;
+
+pub use cross_calls::{CrossCalls, handle_ipi, register_cross_calls};
+#[cfg(not(kernel_mask))]
+pub use masking::end_masked_section;
+pub use masking::{mask_interrupts, unmask_interrupts};
+pub use preempt::{check_switch, may_preempt};
+#[cfg(not(kernel_preempt))]
+pub use preempt::{request_reschedule, take_reschedule_request};
+pub use start_error::{MAX_CPUS, StartError};
+pub use startup::{AreaPool, add_area, add_areas, area_layout, image_range, start_cpu, stop_cpu};
+pub use state::{base, hardware_id, is_started};
 pub use traits::{Architecture, Kernel, Masking, Preemption};
 
-pub use crate::backend::{MAX_CPUS, StartError};
+pub use crate::extras::kept_guard::KeptGuard;
+
+/// A process has this module only to build a kernel's crates. Each call there returns at once.
+const IS_PROCESS: bool = cfg!(not(bare_metal));

@@ -4,7 +4,7 @@
 //! `portable-atomic` would need one of two features that exclude each other, and a library cannot
 //! know which of them the rest of the program has chosen.
 
-#![allow(dead_code, reason = "each type gets each method")]
+#![allow(dead_code, reason = "one macro gives each type each method, as `core` has them")]
 
 use core::ops::{BitAnd, BitOr, BitXor};
 use core::sync::atomic::{self, Ordering, Ordering::SeqCst};
@@ -18,18 +18,6 @@ macro_rules! locked {
         impl $(<$t>)? $name $(<$t>)? {
             pub(crate) const fn new(value: $value) -> Self {
                 Self(atomic::$name::new(value))
-            }
-
-            /// # Safety
-            ///
-            /// As in `core`.
-            pub(crate) const unsafe fn from_ptr<'a>(pointer: *mut $value) -> &'a Self {
-                // SAFETY: the layout is the same.
-                unsafe { &*pointer.cast() }
-            }
-
-            pub(crate) fn get_mut(&mut self) -> &mut $value {
-                self.0.get_mut()
             }
 
             pub(crate) fn load(&self, order: Ordering) -> $value {
@@ -54,21 +42,6 @@ macro_rules! locked {
             ) -> Result<$value, $value> {
                 let found = self.update(|found| if found == expected { value } else { found });
                 if found == expected { Ok(found) } else { Err(found) }
-            }
-
-            pub(crate) fn fetch_update(
-                &self,
-                _: Ordering,
-                _: Ordering,
-                mut f: impl FnMut($value) -> Option<$value>,
-            ) -> Result<$value, $value> {
-                loop {
-                    let found = self.load(SeqCst);
-                    let value = f(found).ok_or(found)?;
-                    if self.compare_exchange(found, value, SeqCst, SeqCst).is_ok() {
-                        return Ok(found);
-                    }
-                }
             }
 
             fn update(&self, f: impl FnOnce($value) -> $value) -> $value {

@@ -1,9 +1,9 @@
-//! The primitive operations that every architecture spells, and the ways to their operand.
+//! The primitive operations that every architecture spells.
 //!
 //! An operation is a type, so that each `match O::KIND` compiles to one arm even without
 //! optimisation.
 
-use super::types::{Bits, Scalar};
+use super::scalar::Scalar;
 
 /// What an operation does to the word at `place`, given [`Operands`].
 ///
@@ -34,12 +34,13 @@ pub(crate) enum Kind {
     CompareSwap,
 }
 
-pub(crate) trait Operation {
+pub(crate) trait Operation: Copy {
     const KIND: Kind;
 }
 
 macro_rules! operations {
     ($($name:ident)*) => {$(
+        #[derive(Clone, Copy)]
         pub(crate) enum $name {}
 
         impl Operation for $name {
@@ -60,28 +61,5 @@ impl<W: Scalar> Operands<W> {
     #[inline]
     pub(crate) fn of(value: W) -> Self {
         Self { value, expected: W::zero() }
-    }
-}
-
-/// How assembly gets from a CPU's base to that CPU's copy of a value.
-#[derive(Clone, Copy, Debug)]
-pub enum Route {
-    /// The copy is at `base + address`.
-    Template { address: usize },
-    /// `base + block` holds a second base. The copy is at that plus `offset`, and exists if the
-    /// byte at that plus `ready` is not zero. Under a null second base, the byte is zero.
-    Block { block: usize, ready: usize, offset: usize },
-}
-
-impl Route {
-    /// The route to the part that lies `bytes` into the value.
-    #[inline]
-    pub(crate) fn part(self, bytes: usize) -> Self {
-        match self {
-            Self::Template { address } => Self::Template { address: address + bytes },
-            Self::Block { block, ready, offset } => {
-                Self::Block { block, ready, offset: offset + bytes }
-            }
-        }
     }
 }

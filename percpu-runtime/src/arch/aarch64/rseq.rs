@@ -1,4 +1,4 @@
-//! The sequences of `rseq_abi.rs`, in the steps of `load_store.rs`.
+//! The sequences of `sequence.rs`, in the steps of `load_store.rs`.
 
 use core::arch::asm;
 
@@ -6,7 +6,7 @@ use core::arch::asm;
 pub(crate) const SIGNATURE: u32 = 0xd428_bc00;
 
 macro_rules! sequence {
-    ($context:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
+    ($sequence:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
         asm!(
             rseq_descriptor!(),
             $before,
@@ -19,8 +19,8 @@ macro_rules! sequence {
             "ldr w17, [x17, #4]",
             "add {tmp}, {base}, {owner}",
             "ldar {tmp}, [{tmp}]",
-            "cmp {tmp}, x17",
-            concat!("b.ne ", $miss),
+            "sub {tmp}, {tmp}, x17",
+            concat!("6: cbnz {tmp}, ", $miss),
             $($step,)+
             "4:",
             $after,
@@ -30,9 +30,9 @@ macro_rules! sequence {
             concat!("5: b ", $miss),
             ".popsection",
             "9:",
-            block = in(reg) $context.block,
-            thread = in(reg) $context.thread,
-            owner = in(reg) $context.owner,
+            block = in(reg) $sequence.block,
+            thread = in(reg) $sequence.thread,
+            owner = in(reg) $sequence.owner,
             signature = const SIGNATURE,
             tmp = out(reg) _,
             $($operand)*
@@ -50,11 +50,12 @@ macro_rules! step {
     ((succeed) $_:tt) => { "mov {committed}, #1" };
     ((load_published) $_:tt) => { "ldr {pair}, [{owner}, #{at}]" };
     ((claim) $_:tt) => { "str x16, [{base}, {owner}]" };
-    ((enter_block) $miss:tt) => { concat!(
+    // `tbz` may not reach the miss, so it goes by label 6, which takes any `{tmp}` but zero there.
+    ((follow_entry) $_:tt) => { concat!(
         "ldr {base}, [{base}, {entry}]\n",
         "add {tmp}, {base}, {ready}\n",
-        "ldarb {tmp:w}, [{tmp}]\n",
-        "cbz {tmp:w}, ", $miss, "\n",
+        "ldarb w17, [{tmp}]\n",
+        "tbz w17, #0, 6b\n",
     ) };
     ((add_offset) $_:tt) => { "add {base}, {base}, {offset}" };
     ((load 1) $_:tt) => { "ldrb {found:w}, [{base}]" };
@@ -119,4 +120,47 @@ pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
         );
     }
     (offset, size)
+}
+
+/// The offset of a byte of this object's thread-local storage from the thread pointer, and the TLS
+/// descriptor that gave it. There is none if the linker has put in the offset itself.
+#[cfg(has_tls_descriptors)]
+#[inline(never)]
+pub(crate) fn tls_descriptor() -> (isize, Option<&'static [usize; 2]>) {
+    let (offset, function, descriptor): (isize, usize, *const [usize; 2]);
+    // SAFETY: it is the ABI's sequence, whose call keeps all but `x0`. If the linker rewrites it,
+    // nothing loads `x1`.
+    unsafe {
+        asm!(
+            ".pushsection .tbss.percpu, \"awT\", @nobits",
+            ".Lpercpu_byte_{this}: .zero 1",
+            ".popsection",
+            "adrp x0, :tlsdesc:.Lpercpu_byte_{this}",
+            "ldr x1, [x0, :tlsdesc_lo12:.Lpercpu_byte_{this}]",
+            "add x0, x0, :tlsdesc_lo12:.Lpercpu_byte_{this}",
+            "mov x2, x0",
+            ".tlsdesccall .Lpercpu_byte_{this}",
+            "blr x1",
+            this = sym tls_descriptor,
+            out("x0") offset,
+            inout("x1") 0usize => function,
+            out("x2") descriptor,
+            out("x30") _,
+        );
+        (offset, (function != 0).then(|| &*descriptor))
+    }
+}
+
+/// That byte's offset for the calling thread.
+///
+/// # Safety
+///
+/// `descriptor` is from [`tls_descriptor`].
+#[cfg(has_tls_descriptors)]
+#[inline(always)]
+pub(crate) unsafe fn call_tls_descriptor(descriptor: *const [usize; 2]) -> isize {
+    let offset;
+    // SAFETY: the function keeps each other register.
+    unsafe { asm!("ldr x30, [x0]", "blr x30", inout("x0") descriptor => offset, out("x30") _) };
+    offset
 }

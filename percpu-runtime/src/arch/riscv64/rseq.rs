@@ -1,4 +1,4 @@
-//! The sequences of `rseq_abi.rs`, in the steps of `load_store.rs`.
+//! The sequences of `sequence.rs`, in the steps of `load_store.rs`.
 
 use core::arch::asm;
 
@@ -6,7 +6,7 @@ use core::arch::asm;
 pub(crate) const SIGNATURE: u32 = 0xf140_1073;
 
 macro_rules! sequence {
-    ($context:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
+    ($sequence:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
         asm!(
             rseq_descriptor!(),
             $before,
@@ -31,9 +31,9 @@ macro_rules! sequence {
             concat!("5: jump ", $miss, ", {tmp}"),
             ".popsection",
             "9:",
-            block = in(reg) $context.block,
-            thread = in(reg) $context.thread,
-            owner = in(reg) $context.owner,
+            block = in(reg) $sequence.block,
+            thread = in(reg) $sequence.thread,
+            owner = in(reg) $sequence.owner,
             signature = const SIGNATURE,
             cpu = out(reg) _,
             tmp = out(reg) _,
@@ -49,12 +49,12 @@ macro_rules! step {
     ((succeed) $_:tt) => { "li {committed}, 1" };
     ((load_published) $_:tt) => { "ld {pair}, {at}({owner})" };
     ((claim) $_:tt) => { "add {tmp}, {base}, {owner}\nsd tp, 0({tmp})" };
-    ((enter_block) $miss:tt) => { concat!(
+    ((follow_entry) $miss:tt) => { concat!(
         "add {base}, {base}, {entry}\n",
         "ld {base}, 0({base})\n",
         "add {tmp}, {base}, {ready}\n",
-        "lbu {tmp}, 0({tmp})\n",
-        "beqz {tmp}, ", $miss, "\n",
+        "lb {tmp}, 0({tmp})\n",
+        "blez {tmp}, ", $miss, "\n",
         "fence r, rw\n",
     ) };
     ((add_offset) $_:tt) => { "add {base}, {base}, {offset}" };

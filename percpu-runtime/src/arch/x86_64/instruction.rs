@@ -9,7 +9,7 @@
 /// where a handler can come between the load and the exchange.
 macro_rules! instruction {
     ($O:ty, $W:ty, $operands:expr, $emit:ident, $place:literal, $retry:literal) => {{
-        let (value, expected) = ($operands.value.widen(), $operands.expected.widen());
+        let (value, expected) = ($operands.value.bits(), $operands.expected.bits());
         let found = match size_of::<$W>() {
             1 => instruction!(@ $O, value, expected, $emit, $place, $retry, "byte", "{v:l}", "al"),
             2 => instruction!(@ $O, value, expected, $emit, $place, $retry, "word", "{v:x}", "ax"),
@@ -17,7 +17,7 @@ macro_rules! instruction {
             _ => instruction!(@ $O, value, expected, $emit, $place, $retry, "qword", "{v:r}", "rax"),
         };
         // SAFETY: it is zero, or what the word held.
-        unsafe { <$W>::narrow(found) }
+        unsafe { <$W>::recover(found) }
     }};
     (
         @ $O:ty, $value:ident, $expected:ident, $emit:ident, $place:literal, $retry:literal,

@@ -1,35 +1,36 @@
-//! Local operations through a pointer. `generic/local.rs` has the contract.
+//! An owner's operations. One instruction is atomic against its own CPU, so none has a lock prefix.
+//! `arch/local.rs` has the contract.
 
 use core::arch::asm;
 
 use crate::word::op::{Add, Operands, Operation};
-use crate::word::types::{Atomic, Bits, Scalar};
+use crate::word::scalar::{Atomic, Scalar};
 
-/// Applies `O` to `place`.
+/// Applies `O` to `word`.
 ///
 /// # Safety
 ///
-/// No other CPU writes `place` meanwhile.
+/// No other CPU writes `word` meanwhile.
 #[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Scalar>(place: &Atomic<W>, operands: Operands<W>) -> W {
+pub(crate) unsafe fn apply<O: Operation, W: Scalar>(word: &Atomic<W>, operands: Operands<W>) -> W {
     macro_rules! emit {
         ($_form:ident: $text:expr, $($operand:tt)*) => {
-            // SAFETY: the instruction touches only `place`, at its own width. To other CPUs it is
+            // SAFETY: the instruction touches only `word`, at its own width. To other CPUs it is
             // a relaxed load and a relaxed store, and none of them writes in between.
-            unsafe { asm!($text, place = in(reg) place, $($operand)* options(nostack)) }
+            unsafe { asm!($text, word = in(reg) word, $($operand)* options(nostack)) }
         };
     }
-    instruction!(O, W, operands, emit, "[{place}]", "jne 7b")
+    instruction!(O, W, operands, emit, "[{word}]", "jne 7b")
 }
 
-/// Adds `value` to `place`, after all earlier reads and writes.
+/// Adds `value` to `word`, after all earlier reads and writes.
 ///
 /// # Safety
 ///
-/// As for [`apply`].
+/// No other CPU writes `word` meanwhile.
 #[inline(always)]
-pub(crate) unsafe fn add_release<W: Scalar>(place: &Atomic<W>, value: W) {
-    // SAFETY: the caller's terms are the same. Each x86 store is a release, and the compiler
+pub(crate) unsafe fn add_release<W: Scalar>(word: &Atomic<W>, value: W) {
+    // SAFETY: no other CPU writes the word. Each x86 store is a release, and the compiler
     // moves no memory access across the `asm!`.
-    unsafe { apply::<Add, W>(place, Operands::of(value)) };
+    unsafe { apply::<Add, W>(word, Operands::of(value)) };
 }

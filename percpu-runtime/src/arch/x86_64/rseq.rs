@@ -1,40 +1,50 @@
-//! The sequences of `rseq_abi.rs`. Each x86 load is an acquire.
-//!
-//! Each function's terms: `context` is as its fields say, and `route` leads to what it works on.
+//! The sequences of `sequence.rs`. Each x86 load is an acquire.
 
 use core::arch::asm;
 
-use crate::arch::rseq_abi::{Context, PUBLISHED};
-use crate::word::op::{Operands, Operation, Route};
-use crate::word::types::{Bits, Scalar};
+use super::sequence::{PUBLISHED, Sequence};
+use crate::layout::storage::Route;
+use crate::word::op::{Operands, Operation};
+use crate::word::scalar::Scalar;
 
 pub(crate) const SIGNATURE: u32 = 0x5305_3053;
+
+/// Gives `None`, from code that keeps an older BOLT away from the function around it.
+///
+/// Before version 22, BOLT does not know `__rseq_cs`. It moves a sequence and leaves the descriptor
+/// behind. But no version moves a function that points into the middle of an instruction.
+#[inline(always)]
+fn missed<T>() -> Option<T> {
+    // SAFETY: it only works out an address.
+    unsafe { asm!("lea {:e}, [rip - 1]", out(reg) _, options(nomem, nostack, preserves_flags)) };
+    None
+}
 
 /// Runs `$body` as a sequence, with `{base}` at a free area of this CPU, or returns `None` from the
 /// function. The body may use `{tmp}`, and jumps to label 5 to miss.
 ///
 /// Leaving through a label saves a test, but stable Rust allows no output beside one.
 macro_rules! sequence {
-    (effect: $context:ident, $body:tt, $($operand:tt)*) => {
+    (effect: $sequence:ident, $body:tt, $($operand:tt)*) => {
         sequence!(
-            @ $context, $body, "jne {miss}", "jmp {miss}",
+            @ $sequence, $body, "jne {miss}", "jmp {miss}",
             base = out(reg) _,
-            miss = label { return None },
+            miss = label { return missed() },
             $($operand)*
         )
     };
-    (result: $context:ident, $body:tt, $($operand:tt)*) => {{
+    (result: $sequence:ident, $body:tt, $($operand:tt)*) => {{
         let base: usize;
         sequence!(
-            @ $context, $body, "jne 5f", "xor {base:e}, {base:e}\njmp 4b",
+            @ $sequence, $body, "jne 5f", "xor {base:e}, {base:e}\njmp 4b",
             base = out(reg) base,
             $($operand)*
         );
         if base == 0 {
-            return None;
+            return missed();
         }
     }};
-    (@ $context:ident, [$($body:expr),+], $if_taken:literal, $exit:literal, $($operand:tt)*) => {
+    (@ $sequence:ident, [$($body:expr),+], $if_taken:literal, $exit:literal, $($operand:tt)*) => {
         asm!(
             rseq_descriptor!(),
             "lea {base}, [rip + 2b]",
@@ -52,9 +62,9 @@ macro_rules! sequence {
             "5:",
             $exit,
             ".popsection",
-            block = in(reg) $context.block,
-            thread = in(reg) $context.thread,
-            owner = in(reg) $context.owner,
+            block = in(reg) $sequence.block,
+            thread = in(reg) $sequence.thread,
+            owner = in(reg) $sequence.owner,
             tmp = out(reg) _,
             signature = const SIGNATURE,
             $($operand)*
@@ -65,25 +75,26 @@ macro_rules! sequence {
 
 /// As `sequence!`, with the end of `$route` at `[{base} + {offset}]`.
 macro_rules! on_route {
-    ($form:ident: $context:ident, $route:ident, [$($body:expr),+], $($operand:tt)*) => {
+    ($form:ident: $sequence:ident, $route:ident, [$($body:expr),+], $($operand:tt)*) => {
         match $route {
             // SAFETY: the commit runs only on the area's own CPU while nobody holds it.
-            Route::Template { address } => unsafe {
-                sequence!($form: $context, [$($body),+], offset = in(reg) address, $($operand)*)
+            Route::Direct { address } => unsafe {
+                sequence!($form: $sequence, [$($body),+], offset = in(reg) address, $($operand)*)
             },
-            // SAFETY: as above, and only once the copy exists.
-            Route::Block { block, ready, offset } => unsafe {
+            // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only
+            // on a copy that exists.
+            Route::Indirect { entry, ready, address } => unsafe {
                 sequence!(
-                    $form: $context,
+                    $form: $sequence,
                     [
                         "mov {base}, [{base} + {entry}]",
                         "cmp byte ptr [{base} + {ready}], 0",
-                        "je 5f",
+                        "jle 5f",
                         $($body),+
                     ],
-                    entry = in(reg) block,
+                    entry = in(reg) entry.0,
                     ready = in(reg) ready,
-                    offset = in(reg) offset,
+                    offset = in(reg) address,
                     $($operand)*
                 )
             },
@@ -91,144 +102,142 @@ macro_rules! on_route {
     };
 }
 
-/// # Safety
-///
-/// See the module's terms.
-#[inline(always)]
-pub(crate) unsafe fn claim(context: Context) -> Option<*mut u8> {
-    let base;
-    // SAFETY: the commit runs only on the area's own CPU while nobody holds it. A handler does not
-    // change the base of a thread that holds its area, so that can be read again afterwards.
-    unsafe {
-        sequence!(effect: context, ["mov {tmp}, fs:[0]", "mov [{base} + {owner}], {tmp}"],);
-        asm!("mov {}, fs:[{}]", lateout(reg) base, in(reg) context.thread, options(nostack));
+impl Sequence {
+    /// # Safety
+    ///
+    /// The offsets are as the fields say.
+    #[inline(always)]
+    pub(crate) unsafe fn claim(self) -> Option<*mut u8> {
+        let base;
+        // SAFETY: the commit runs only on the area's own CPU while nobody holds it. A handler does not
+        // change the base of a thread that holds its area, so that can be read again afterwards.
+        unsafe {
+            sequence!(effect: self, ["mov {tmp}, fs:[0]", "mov [{base} + {owner}], {tmp}"],);
+            asm!("mov {}, fs:[{}]", lateout(reg) base, in(reg) self.thread, options(nostack));
+        }
+        Some(base)
     }
-    Some(base)
-}
 
-/// # Safety
-///
-/// See the module's terms.
-#[inline(always)]
-pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
-    context: Context,
-    route: Route,
-    operands: Operands<W>,
-) -> Option<W> {
-    macro_rules! emit {
-        ($form:ident: $text:expr, $($operand:tt)*) => {
-            on_route!($form: context, route, [$text], $($operand)*)
-        };
+    /// # Safety
+    ///
+    /// The offsets are as the fields say, and `route` leads to a `Local<W>`.
+    #[inline(always)]
+    pub(crate) unsafe fn apply<O: Operation, W: Scalar>(
+        self,
+        route: Route,
+        operands: Operands<W>,
+    ) -> Option<W> {
+        macro_rules! emit {
+            ($form:ident: $text:expr, $($operand:tt)*) => {
+                on_route!($form: self, route, [$text], $($operand)*)
+            };
+        }
+        // Nothing comes between a swap's load and its exchange, so that needs no retry.
+        Some(instruction!(O, W, operands, emit, "[{base} + {offset}]", ""))
     }
-    // Nothing comes between a swap's load and its exchange, so that needs no retry.
-    Some(instruction!(O, W, operands, emit, "[{base} + {offset}]", ""))
-}
 
-/// # Safety
-///
-/// See the module's terms.
-#[inline(always)]
-pub(crate) unsafe fn add_within(context: Context, route: Route, amount: i64) -> Option<()> {
-    on_route!(
-        effect: context, route,
-        [
-            "add {total}, [{base} + {offset}]",
-            "mov {tmp}, {total}",
-            "sub {tmp}, [{base} + {offset} + 8]",
-            "cmp {tmp}, [{base} + {offset} + 16]",
-            "jae 5f",
-            "mov [{base} + {offset}], {total}"
-        ],
-        total = inout(reg) amount => _,
-    );
-    Some(())
-}
-
-/// # Safety
-///
-/// See the module's terms.
-#[inline(always)]
-pub(crate) unsafe fn move_floor(context: Context, route: Route, depth: i64) -> Option<i64> {
-    let moved: i64;
-    on_route!(
-        result: context, route,
-        [
-            "mov {tmp}, [{base} + {offset}]",
-            "sub {tmp}, {depth}",
-            "mov {moved}, {tmp}",
-            "sub {moved}, [{base} + {offset} + 8]",
-            "mov [{base} + {offset} + 8], {tmp}"
-        ],
-        depth = in(reg) depth,
-        moved = out(reg) moved,
-    );
-    Some(moved)
-}
-
-/// # Safety
-///
-/// See the module's terms.
-#[inline(always)]
-pub(crate) unsafe fn push<const N: usize>(
-    context: Context,
-    route: Route,
-    item: *mut (),
-) -> Option<()> {
-    on_route!(
-        effect: context, route,
-        [
-            "add {base}, {offset}",
-            "mov {tmp}, [{base}]",
-            "cmp {tmp}, {bytes}",
-            "jae 5f",
-            "add {tmp}, 8",
-            "mov [{base} + {tmp}], {item}",
-            "mov [{base}], {tmp}"
-        ],
-        bytes = const 8 * N,
-        item = in(reg) item,
-    );
-    Some(())
-}
-
-/// # Safety
-///
-/// See the module's terms.
-#[inline(always)]
-pub(crate) unsafe fn pop(context: Context, route: Route) -> Option<*mut ()> {
-    let item: *mut ();
-    on_route!(
-        result: context, route,
-        [
-            "add {base}, {offset}",
-            "mov {tmp}, [{base}]",
-            "sub {tmp}, 8",
-            "jb 5f",
-            "mov {item}, [{base} + {tmp} + 8]",
-            "mov [{base}], {tmp}"
-        ],
-        item = out(reg) item,
-    );
-    Some(item)
-}
-
-#[inline(always)]
-pub(crate) fn published(mut owner: usize) -> Option<Context> {
-    let (block, thread): (isize, isize);
-    // SAFETY: two aligned loads from a static. If the first finds its half set, so does the second.
-    unsafe {
-        asm!(
-            "movsxd {thread}, dword ptr [{owner} + {at} + 4]",
-            "movsxd {block}, dword ptr [{owner} + {at}]",
-            thread = out(reg) thread,
-            block = out(reg) block,
-            // As an output, it is kept in its register and not loaded again for the sequence.
-            owner = inout(reg) owner,
-            at = const PUBLISHED,
-            options(nostack, nomem, pure),
+    /// # Safety
+    ///
+    /// The offsets are as the fields say, and `route` leads to a share.
+    #[inline(always)]
+    pub(crate) unsafe fn add_within(self, route: Route, amount: i64) -> Option<()> {
+        on_route!(
+            effect: self, route,
+            [
+                "add {total}, [{base} + {offset}]",
+                "mov {tmp}, {total}",
+                "sub {tmp}, [{base} + {offset} + 8]",
+                "cmp {tmp}, [{base} + {offset} + 16]",
+                "jae 5f",
+                "mov [{base} + {offset}], {total}"
+            ],
+            total = inout(reg) amount => _,
         );
+        Some(())
     }
-    (thread != 0).then_some(Context { block, thread, owner })
+
+    /// # Safety
+    ///
+    /// The offsets are as the fields say, and `route` leads to a share.
+    #[inline(always)]
+    pub(crate) unsafe fn move_floor(self, route: Route, depth: i64) -> Option<i64> {
+        let moved: i64;
+        on_route!(
+            result: self, route,
+            [
+                "mov {tmp}, [{base} + {offset}]",
+                "sub {tmp}, {depth}",
+                "mov {moved}, {tmp}",
+                "sub {moved}, [{base} + {offset} + 8]",
+                "mov [{base} + {offset} + 8], {tmp}"
+            ],
+            depth = in(reg) depth,
+            moved = out(reg) moved,
+        );
+        Some(moved)
+    }
+
+    /// # Safety
+    ///
+    /// The offsets are as the fields say, and `route` leads to a stack of `N`.
+    #[inline(always)]
+    pub(crate) unsafe fn push<const N: usize>(self, route: Route, item: *mut ()) -> Option<()> {
+        on_route!(
+            effect: self, route,
+            [
+                "add {base}, {offset}",
+                "mov {tmp}, [{base}]",
+                "cmp {tmp}, {bytes}",
+                "jae 5f",
+                "add {tmp}, 8",
+                "mov [{base} + {tmp}], {item}",
+                "mov [{base}], {tmp}"
+            ],
+            bytes = const 8 * N,
+            item = in(reg) item,
+        );
+        Some(())
+    }
+
+    /// # Safety
+    ///
+    /// The offsets are as the fields say, and `route` leads to a stack.
+    #[inline(always)]
+    pub(crate) unsafe fn pop(self, route: Route) -> Option<*mut ()> {
+        let item: *mut ();
+        on_route!(
+            result: self, route,
+            [
+                "add {base}, {offset}",
+                "mov {tmp}, [{base}]",
+                "sub {tmp}, 8",
+                "jb 5f",
+                "mov {item}, [{base} + {tmp} + 8]",
+                "mov [{base}], {tmp}"
+            ],
+            item = out(reg) item,
+        );
+        Some(item)
+    }
+
+    #[inline(always)]
+    pub(crate) fn published(mut owner: usize) -> Option<Self> {
+        let (block, thread): (isize, isize);
+        // SAFETY: two aligned loads from a static. If the first finds its half set, so does the second.
+        unsafe {
+            asm!(
+                "movsxd {thread}, dword ptr [{owner} + {at} + 4]",
+                "movsxd {block}, dword ptr [{owner} + {at}]",
+                thread = out(reg) thread,
+                block = out(reg) block,
+                // As an output, it is kept in its register and not loaded again for the sequence.
+                owner = inout(reg) owner,
+                at = const PUBLISHED,
+                options(nostack, nomem, pure),
+            );
+        }
+        (thread != 0).then_some(Self { block, thread, owner })
+    }
 }
 
 #[inline(always)]
@@ -254,4 +263,52 @@ pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
         );
     }
     (offset, size)
+}
+
+/// The offset of a byte of this object's thread-local storage from the thread pointer, and the TLS
+/// descriptor that gave it. There is none if the linker has put in the offset itself.
+#[cfg(has_tls_descriptors)]
+pub(crate) fn tls_descriptor() -> (isize, Option<&'static [usize; 2]>) {
+    let (offset, descriptor): (isize, *const [usize; 2]);
+    // SAFETY: it is the ABI's sequence, with each register free that an older glibc clobbers. If
+    // the linker rewrites it, the first instruction gives the offset and the call does nothing.
+    unsafe {
+        asm!(
+            ".pushsection .tbss.percpu, \"awT\", @nobits",
+            "2: .zero 1",
+            ".popsection",
+            "lea 2b@tlsdesc(%rip), %rax",
+            "mov %rax, %rdi",
+            "call *2b@tlscall(%rax)",
+            out("rax") offset,
+            out("rdi") descriptor,
+            clobber_abi("C"),
+            options(att_syntax),
+        );
+        (offset, (descriptor.addr() != offset.cast_unsigned()).then(|| &*descriptor))
+    }
+}
+
+/// That byte's offset for the calling thread.
+///
+/// # Safety
+///
+/// `descriptor` is from [`tls_descriptor`].
+#[cfg(has_tls_descriptors)]
+#[inline(always)]
+pub(crate) unsafe fn call_tls_descriptor(descriptor: *const [usize; 2]) -> isize {
+    macro_rules! call {
+        ($($vector:tt)+) => {{
+            let offset;
+            // SAFETY: the function keeps each other register, but before glibc 2.40 not the vectors.
+            unsafe { asm!("call [rax]", inout("rax") descriptor => offset, $(out($vector) _),+) };
+            offset
+        }};
+    }
+    call!(
+        "zmm0" "zmm1" "zmm2" "zmm3" "zmm4" "zmm5" "zmm6" "zmm7" "zmm8" "zmm9" "zmm10" "zmm11"
+        "zmm12" "zmm13" "zmm14" "zmm15" "zmm16" "zmm17" "zmm18" "zmm19" "zmm20" "zmm21" "zmm22"
+        "zmm23" "zmm24" "zmm25" "zmm26" "zmm27" "zmm28" "zmm29" "zmm30" "zmm31"
+        "k1" "k2" "k3" "k4" "k5" "k6" "k7"
+    )
 }

@@ -1,0 +1,172 @@
+//! Areas, and what each keeps about itself.
+
+use core::mem::offset_of;
+use core::ptr::{self, NonNull};
+
+use super::template::{self, Original, runtime_variable};
+use crate::word::atomic::{AtomicPtr, AtomicUsize, Ordering};
+
+/// How many blocks of memory for boxes an area can have.
+pub(crate) const BLOCKS: usize = match (cfg!(has_heap), cfg!(bare_metal)) {
+    (false, _) => 0,
+    (true, true) => 14,
+    (true, false) => 28,
+};
+
+/// What other CPUs read to find an area's values. It has its lines to itself, so that a reader
+/// takes from the owner only the lines of the values that it reads.
+#[repr(C, align(64))]
+pub(super) struct Header {
+    pub(super) index: AtomicUsize,
+    /// In a spare, the base of the area that it stands in for.
+    pub(super) home: AtomicPtr<u8>,
+    /// The bases of the next areas in the table's tree.
+    pub(super) children: [AtomicPtr<u8>; 2],
+    /// The area's own base, and then one for each block, or null.
+    bases: [AtomicPtr<u8>; 1 + BLOCKS],
+}
+
+runtime_variable! {
+    static HEADER: Header = Header {
+        index: AtomicUsize::new(0),
+        home: AtomicPtr::new(ptr::null_mut()),
+        children: [const { AtomicPtr::new(ptr::null_mut()) }; 2],
+        bases: [const { AtomicPtr::new(ptr::null_mut()) }; 1 + BLOCKS],
+    };
+}
+
+/// A CPU that has an area. It stays valid for ever.
+///
+/// In a process it may also be a spare area, which stands in for a CPU whose own area is claimed.
+///
+/// ```
+/// use percpu_runtime::{PreemptGuard, cpus};
+///
+/// let here = PreemptGuard::new().cpu();
+/// assert!(cpus().any(|cpu| cpu == here));
+/// ```
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct CpuId(pub(crate) Area);
+
+/// One copy of each static, named by its base.
+///
+/// The base has the provenance of the area's memory. It is never null, as no area is the template.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Area(NonNull<u8>);
+
+// SAFETY: an `Area` is only an address.
+unsafe impl Send for Area {}
+// SAFETY: its safe methods hand out `Sync` values alone.
+unsafe impl Sync for Area {}
+
+impl Area {
+    /// The area in `memory`. Others find it once it is listed.
+    ///
+    /// # Safety
+    ///
+    /// `memory` holds a copy of the template, which belongs to the area for as long as that is
+    /// used: for ever, once it is listed. On the fallback it is any number that no other area has.
+    #[inline]
+    pub(crate) unsafe fn new(memory: NonNull<u8>) -> Self {
+        memory.as_ptr().expose_provenance();
+        // SAFETY: `memory` holds an area.
+        let area = unsafe { Self::from_base(Self::base_for(memory)) };
+        area.header().bases[0].store(area.base(), Ordering::Relaxed);
+        area
+    }
+
+    /// The base that an area in `memory` would have.
+    #[inline]
+    pub(crate) fn base_for(memory: NonNull<u8>) -> *mut u8 {
+        memory.as_ptr().wrapping_sub(template::extent().start)
+    }
+
+    /// # Safety
+    ///
+    /// `base` is the base of an area.
+    #[inline]
+    pub(crate) unsafe fn from_base(base: *mut u8) -> Self {
+        // SAFETY: no area has a null base.
+        Self(unsafe { NonNull::new_unchecked(base) })
+    }
+
+    #[inline]
+    pub(crate) fn base(self) -> *mut u8 {
+        self.0.as_ptr()
+    }
+
+    /// This area's copy of a static.
+    #[inline(always)]
+    pub(crate) fn copy<T>(self, original: &Original<T>) -> *mut T {
+        original.copy(self.base())
+    }
+
+    /// This area's copy of one of the runtime's variables.
+    #[inline]
+    pub(crate) fn get<T: Sync>(self, original: &'static Original<T>) -> &'static T {
+        // SAFETY: each `Original` is registered, so the area has a copy. Nothing takes a mutable
+        // reference to one of the runtime's.
+        unsafe { &*self.copy(original) }
+    }
+
+    #[inline]
+    pub(super) fn header(self) -> &'static Header {
+        self.get(&HEADER)
+    }
+
+    #[inline]
+    pub(crate) fn index(self) -> usize {
+        self.header().index.load(Ordering::Relaxed)
+    }
+
+    /// The area that this one stands in for, if it is a spare.
+    #[inline]
+    pub(crate) fn home(self) -> Option<Self> {
+        Self::load(&self.header().home)
+    }
+
+    /// This area's word for `entry`.
+    #[cfg(has_heap)]
+    #[inline]
+    pub(crate) fn entry(self, entry: BaseEntry) -> &'static AtomicPtr<u8> {
+        let offset = entry.0.wrapping_sub(BaseEntry::header());
+        // SAFETY: an entry stands for one of the header's bases.
+        unsafe { &*ptr::from_ref(self.header()).wrapping_byte_add(offset).cast() }
+    }
+
+    /// Follows one of this folder's links, each of which is null or a base.
+    #[inline]
+    pub(super) fn load(link: &AtomicPtr<u8>) -> Option<Self> {
+        NonNull::new(link.load(Ordering::Acquire)).map(Self)
+    }
+}
+
+/// A word in each area's header that holds a base, as its distance from the area's own base.
+#[derive(Clone, Copy, Debug)]
+pub struct BaseEntry(pub usize);
+
+impl BaseEntry {
+    #[inline(always)]
+    fn header() -> usize {
+        // The fallback would make a copy to answer, and has no assembly that needs the answer.
+        if cfg!(fallback) { 0 } else { HEADER.copy(ptr::null_mut()).addr() }
+    }
+
+    /// The word that holds the area's own base.
+    #[inline(always)]
+    pub(crate) fn own() -> Self {
+        Self(Self::header() + offset_of!(Header, bases))
+    }
+
+    /// The word that holds the base of one of the area's blocks. It starts as null.
+    #[cfg(has_heap)]
+    #[inline]
+    pub(crate) fn of_block(block: usize) -> Self {
+        assert!(block < BLOCKS);
+        if cfg!(arranged) {
+            // A kernel can make a box before any area, and so before the offsets are settled.
+            template::extent();
+        }
+        Self(Self::own().0 + (1 + block) * size_of::<AtomicPtr<u8>>())
+    }
+}

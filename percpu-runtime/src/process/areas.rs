@@ -1,0 +1,268 @@
+//! Makes a process's areas, and presents them to the protocol.
+
+use super::protocol::{AnyArea, Claim, Key, PARKED, Token};
+use super::thread::{self, Thread};
+use super::{choice, os, rseq};
+use crate::arch::sequence::Sequence;
+use crate::layout::area::Area;
+use crate::layout::table;
+use crate::layout::template::runtime_variable;
+use crate::word::atomic::Ordering::Relaxed;
+use crate::word::atomic::{AtomicIsize, AtomicPtr, AtomicUsize};
+
+/// What the backend keeps in each area. Call sites know it by the address of its first word.
+#[repr(C)]
+pub(super) struct State {
+    claim: Claim,
+    /// Only the template's is used: the offsets that each call site's sequence starts from.
+    published: AtomicIsize,
+    /// For `guard.rs`: the holder's next area.
+    pub(super) next_held: AtomicPtr<u8>,
+    /// For `visit.rs`: odd while the holder is itself in a visit. It only ends waits early.
+    pub(super) holder_visits: AtomicUsize,
+}
+
+runtime_variable! {
+    static STATE: State = State {
+        claim: Claim {
+            // A new thread has the null base, which leads its sequences here. They must miss.
+            owner: AtomicUsize::new(PARKED),
+            nested: AtomicUsize::new(0),
+            vacancy: AtomicUsize::new(PARKED),
+            key: AtomicUsize::new(0),
+        },
+        published: AtomicIsize::new(0),
+        next_held: AtomicPtr::new(core::ptr::null_mut()),
+        holder_visits: AtomicUsize::new(0),
+    };
+}
+
+#[inline(always)]
+pub(super) fn state(area: Area) -> &'static State {
+    area.get(&STATE)
+}
+
+/// The means to run a sequence that is right for each thread, if there is one.
+#[inline(always)]
+pub(super) fn published_sequence() -> Option<Sequence> {
+    Sequence::published(STATE.address())
+}
+
+/// Lets call sites run sequences with these offsets from the thread pointer.
+///
+/// # Safety
+///
+/// In each thread, they are as the fields of a `Sequence` say.
+#[cfg(has_rseq)]
+pub(super) unsafe fn publish(block: i32, thread: i32) {
+    use crate::arch::sequence::PUBLISHED;
+    const { assert!(core::mem::offset_of!(State, published) == PUBLISHED) };
+
+    let word = core::ptr::with_exposed_provenance_mut(STATE.address() + PUBLISHED);
+    let pair = (thread as isize) << 32 | block.cast_unsigned() as isize;
+    // SAFETY: it is the field of a static, and is atomic.
+    unsafe { AtomicIsize::from_ptr(word) }.store(pair, core::sync::atomic::Ordering::Release);
+}
+
+/// Claims the area that the thread points at, if that is free and is this CPU's.
+#[inline(always)]
+pub(super) fn claim_by(sequence: Sequence) -> Option<(Area, &'static Claim)> {
+    // SAFETY: each `Sequence` comes from this file. It gives the thread's base.
+    let area = unsafe { Area::from_base(sequence.claim()?) };
+    // SAFETY: the owner word is the start of a claim. Its address is in a register already.
+    #[cfg(has_rseq)]
+    return Some((area, unsafe { &*area.base().wrapping_add(sequence.owner).cast() }));
+    #[cfg(not(has_rseq))]
+    return Some((area, area.claim()));
+}
+
+impl Thread {
+    /// The means to run a sequence on this thread, if it runs any.
+    #[inline(always)]
+    pub(super) fn sequence(&self) -> Option<Sequence> {
+        rseq::sequence(self, STATE.address())
+    }
+
+    /// The area of the thread's guards, if it has any.
+    #[inline(always)]
+    pub(super) fn held_area(&self) -> Option<Area> {
+        self.area().filter(|area| area.claim().is_held_by(self.token()))
+    }
+
+    /// The CPU that the thread is probably on.
+    #[inline(always)]
+    pub(super) fn likely_cpu(&self) -> usize {
+        rseq::cpu_by_libc().unwrap_or_else(|| self.recent_cpu())
+    }
+}
+
+impl AnyArea for Area {
+    #[inline(always)]
+    fn claim(self) -> &'static Claim {
+        &state(self).claim
+    }
+
+    #[inline]
+    fn sequence_cpu() -> Option<usize> {
+        thread::with(rseq::cpu).filter(|&cpu| cpu < choice::cpu_limit())
+    }
+
+    #[inline]
+    fn likely_cpu() -> usize {
+        thread::with(Thread::likely_cpu)
+    }
+
+    #[inline]
+    fn home(cpu: usize, may_grow: bool) -> Option<Self> {
+        if cpu >= choice::cpu_limit() {
+            return None;
+        }
+        table::area_at(cpu).or_else(|| may_grow.then(|| new_home(cpu)))
+    }
+
+    #[inline]
+    fn spares() -> impl Iterator<Item = Self> {
+        table::spares()
+    }
+
+    #[inline]
+    fn new_spare(key: Key, token: Token) -> Self {
+        new_spare(key, token)
+    }
+
+    #[inline]
+    fn claim_in_sequence(self) -> Option<Self> {
+        thread::with(|thread| {
+            // SAFETY: a thread that claims is prepared, and the protocol has found the area free.
+            unsafe { thread.point_at(self) };
+            claim_by(thread.sequence()?).map(|(area, _)| area)
+        })
+    }
+
+    #[inline]
+    fn fence(cpu: usize) -> bool {
+        rseq::fence(cpu)
+    }
+}
+
+protect!(new_home, new_spare);
+
+/// Makes the areas of the online CPUs. At least one area exists afterwards.
+pub(super) fn make_first() {
+    let online = || os::online_cpus().filter(|&cpu| cpu < choice::cpu_limit());
+    #[cfg(not(fallback))]
+    slab::reserve(online().count());
+    online().for_each(|cpu| _ = home(cpu));
+    first();
+}
+
+/// The home area of `cpu`, made now if this is its first use.
+#[inline]
+pub(super) fn home(cpu: usize) -> Option<Area> {
+    <Area as AnyArea>::home(cpu, true)
+}
+
+fn first() -> Area {
+    table::areas().next().or_else(|| home(0)).expect("the CPU limit is at least 1")
+}
+
+/// A caller that loses the race to list it leaves its own copy unused.
+#[cold]
+fn new_home(cpu: usize) -> Area {
+    let key = if choice::uses_rseq() { Key::sequenced(cpu) } else { Key::atomic(cpu) };
+    let area = new_area(key, key.0);
+    area.insert(cpu).err().unwrap_or(area)
+}
+
+#[cold]
+fn new_spare(key: Key, token: Token) -> Area {
+    let area = new_area(key, token.0);
+    area.append(choice::cpu_limit(), home(key.cpu()).unwrap_or_else(first));
+    area
+}
+
+fn new_area(key: Key, owner: usize) -> Area {
+    // SAFETY: the memory is a copy of the template, and this area's for ever.
+    let area = unsafe { Area::new(slab::take()) };
+    area.claim().key.store(key.0, Relaxed);
+    area.claim().vacancy.store(key.0, Relaxed);
+    area.claim().owner.store(owner, Relaxed);
+    area
+}
+
+/// On the fallback an area has no memory of its own, only a number.
+#[cfg(fallback)]
+mod slab {
+    use core::ptr::{self, NonNull};
+
+    use super::{AtomicUsize, Relaxed};
+
+    pub(super) fn take() -> NonNull<u8> {
+        static MADE: AtomicUsize = AtomicUsize::new(0);
+        let number = ptr::without_provenance_mut(MADE.fetch_add(1, Relaxed) + 1);
+        NonNull::new(number).expect("memory ends before the numbers do")
+    }
+}
+
+/// The areas of the CPUs that are online at start-up share one slab, so that reading all of them
+/// touches few pages. Each later area has memory of its own.
+#[cfg(not(fallback))]
+mod slab {
+    use core::alloc::Layout;
+    use core::ptr::{self, NonNull};
+
+    use super::os;
+    use crate::layout::template;
+    use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+    use crate::word::atomic::{AtomicPtr, AtomicUsize};
+
+    static SLAB: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
+    /// The number of copies in the slab. The first answer stands.
+    static CAPACITY: AtomicUsize = AtomicUsize::new(0);
+    static TAKEN: AtomicUsize = AtomicUsize::new(0);
+
+    /// Makes the slab, unless another caller has. If memory is short there is none.
+    pub(super) fn reserve(count: usize) {
+        let count = CAPACITY.compare_exchange(0, count, Relaxed, Relaxed).err().unwrap_or(count);
+        if SLAB.load(Acquire).is_null() {
+            let Some((slab, layout)) = copies(count) else { return };
+            if SLAB.compare_exchange(ptr::null_mut(), slab.as_ptr(), AcqRel, Acquire).is_err() {
+                // SAFETY: nobody else has seen this one.
+                unsafe { os::memory::free(slab.as_ptr(), layout) };
+            }
+        }
+    }
+
+    /// A copy of the template that nobody else has. It is never freed.
+    pub(super) fn take() -> NonNull<u8> {
+        if let Some(slab) = NonNull::new(SLAB.load(Acquire)) {
+            let position = TAKEN.fetch_add(1, Relaxed);
+            if position < CAPACITY.load(Relaxed) {
+                // SAFETY: the slab has that many copies.
+                return unsafe { slab.add(position * stride()) };
+            }
+        }
+        let Some((copy, _)) = copies(1) else {
+            let size = template::extent().layout().size();
+            os::report(format_args!("memory allocation of {size} bytes for a per-CPU area failed"));
+            std::process::abort();
+        };
+        copy
+    }
+
+    /// An odd multiple of the alignment, so that one variable's copies spread over the cache's sets.
+    fn stride() -> usize {
+        let layout = template::extent().layout();
+        layout.size() | layout.align()
+    }
+
+    fn copies(count: usize) -> Option<(NonNull<u8>, Layout)> {
+        let one = template::extent().layout();
+        let size = stride().checked_mul(count.checked_sub(1)?)?.checked_add(one.size())?;
+        let layout = Layout::from_size_align(size, one.align()).ok()?;
+        let memory = os::memory::allocate(layout)?;
+        // SAFETY: the memory is new and zeroed, and the stride keeps each copy aligned and apart.
+        unsafe { template::copy_to(memory, stride(), count) };
+        Some((memory, layout))
+    }
+}
