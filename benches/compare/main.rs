@@ -1,23 +1,20 @@
-//! Compares the library with its peers. Each table is measured in one run, so read it by ratios.
-//!
-//! `cargo bench -- WORD` runs the sections whose name contains `WORD`. `--chart FILE` also draws
-//! the first table.
+//! Compares the library's operations with their baselines and peers.
 
 #[cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
 #[path = "."]
 mod linux {
-    mod allocators;
-    mod call_sites;
-    mod chart;
-    mod increments;
-    mod scaling;
-    pub mod sections;
-    mod table;
+    pub mod calls;
+    pub mod loops;
+    pub mod scaling;
 }
 
 fn main() {
     #[cfg(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu"))]
-    linux::sections::run();
+    percpu_benches::sections::run(
+        [linux::calls::sections(), linux::loops::sections(), linux::scaling::sections()]
+            .into_iter()
+            .flatten(),
+    );
     #[cfg(not(all(target_os = "linux", target_arch = "x86_64", target_env = "gnu")))]
-    println!("The baseline of this benchmark is written for x86_64 Linux with glibc.");
+    println!("The benchmarks are written for x86_64 Linux with glibc.");
 }

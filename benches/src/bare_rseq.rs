@@ -6,6 +6,12 @@ use std::cell::UnsafeCell;
 
 unsafe extern "C" {
     safe static __rseq_offset: isize;
+    safe static __rseq_size: u32;
+}
+
+/// Whether glibc registers rseq, without which these sequences lose updates.
+pub fn is_registered() -> bool {
+    __rseq_size > 0
 }
 
 const DEPTH: usize = 14;

@@ -44,7 +44,7 @@ Usage: cargo xtask COMMAND
   mutate [WORD]        Break the code on purpose, and see that a test fails each time
   lint                 Check the layers, and run rustfmt, clippy and rustdoc for each target
   package              Use the packaged crates, and a git checkout, from outside
-  bench [builds]       Run the benchmark, draw its chart and time builds";
+  bench [WORD]         Run the benchmarks and draw their chart, or only those with WORD in their name";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = env::args().skip(1).collect();
@@ -82,8 +82,8 @@ fn dispatch(arguments: &[&str]) -> Result<()> {
         ["mutate", word] => mutate::run(word),
         ["lint"] => lint::check(),
         ["package"] => package::test(),
-        ["bench"] => bench::run(),
-        ["bench", "builds"] => bench::build_times(),
+        ["bench"] => bench::run(""),
+        ["bench", word] => bench::run(word),
         [] | ["help" | "--help" | "-h"] => {
             println!("{USAGE}");
             Ok(())

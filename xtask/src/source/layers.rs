@@ -15,13 +15,15 @@ fn breaches(layer: usize, source: &str) -> impl Iterator<Item = &str> {
         // Documentation links to public paths, and exported macros expand to them.
         // A public module may also present what a higher layer defines.
         let code = line.split("//").next().unwrap_or(line).replace("$crate", "");
-        !code.starts_with("pub use") && code.split("crate::").skip(1).any(|path| {
-            let is_in = |folder: &&str| {
-                path.strip_prefix(folder).is_some_and(|rest| rest.starts_with([':', ';']))
-            };
-            // Those are the backends' interface, a macro that has no other path, and a test helper.
-            !LAYERS[..=layer].iter().chain(&["backend", "field"]).any(is_in) && !path.starts_with("seeded")
-        })
+        !code.starts_with("pub use")
+            && code.split("crate::").skip(1).any(|path| {
+                let is_in = |folder: &&str| {
+                    path.strip_prefix(folder).is_some_and(|rest| rest.starts_with([':', ';']))
+                };
+                // Those are the backends' interface, a macro that has no other path, and a test helper.
+                !LAYERS[..=layer].iter().chain(&["backend", "field"]).any(is_in)
+                    && !path.starts_with("seeded")
+            })
     })
 }
 
@@ -38,6 +40,7 @@ pub fn check() -> Result<()> {
 
 #[test]
 fn upward_and_root_imports_are_breaches() {
-    let source = "use crate::word::op;\nuse crate::api::cpus;\nuse crate::Local;\n/// [`crate::api`]";
+    let source =
+        "use crate::word::op;\nuse crate::api::cpus;\nuse crate::Local;\n/// [`crate::api`]";
     assert!(breaches(1, source).eq(["use crate::api::cpus;", "use crate::Local;"]));
 }

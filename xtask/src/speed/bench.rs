@@ -1,17 +1,34 @@
 //! Reruns each figure of `docs/performance.md`.
 
 use std::fs;
+use std::process::Command;
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use crate::support::run::{Run, command, root, work_folder};
 
-pub fn run() -> Result<()> {
-    let chart = root().join("docs/increments.svg");
-    command("cargo bench --quiet -p percpu-benches --bench compare -- --chart").arg(chart).run()?;
-    command("cargo bench --quiet -p percpu-benches --bench large_host").run()?;
-    build_times()
+/// The one section that is measured here, and not by a benchmark.
+const BUILDS: &str = "builds";
+
+/// Runs the sections whose name contains `word`. Only a run of all of them draws the chart.
+pub fn run(word: &str) -> Result<()> {
+    let benchmarks = command("cargo bench --quiet -p percpu-benches --no-run").executables()?;
+    let mut names = String::new();
+    for benchmark in &benchmarks {
+        names += &Command::new(benchmark).arg("--list").text()?;
+    }
+    names += BUILDS;
+    ensure!(names.contains(word), "no section has `{word}` in its name. These exist:\n{names}");
+
+    for benchmark in &benchmarks {
+        let mut benchmark = Command::new(benchmark);
+        if word.is_empty() {
+            benchmark.arg("--chart").arg(root().join("docs/increments.svg"));
+        }
+        benchmark.arg(word).run()?;
+    }
+    if BUILDS.contains(word) { build_times() } else { Ok(()) }
 }
 
 /// The declaration of variable number `{n}`, and its name in the table.
@@ -31,7 +48,10 @@ const KINDS: [(&str, &str); 3] = [
 ];
 
 /// Times a debug build of a library of declarations, with its dependencies already built.
-pub fn build_times() -> Result<()> {
+fn build_times() -> Result<()> {
+    const DECLARATIONS: usize = 5000;
+    const RUNS: usize = 3;
+
     let folder = work_folder("declarations")?;
     let manifest = format!(
         "[package]\nname = \"declarations\"\nedition = \"2024\"\n[lib]\npath = \"lib.rs\"\n[workspace]\n\
@@ -49,12 +69,18 @@ pub fn build_times() -> Result<()> {
     };
     build("", 0)?;
 
-    println!("\n| Build time | 1,000 | 10,000 |\n| --- | --: | --: |");
-    for (declaration, name) in KINDS {
-        let mut small =
-            [build(declaration, 1000)?, build(declaration, 1000)?, build(declaration, 1000)?];
-        small.sort_by(f64::total_cmp);
-        println!("| {name} | {:.2} s | {:.1} s |", small[1], build(declaration, 10_000)?);
+    let mut times = KINDS.map(|_| Vec::new());
+    for _ in 0..RUNS {
+        for ((declaration, _), times) in KINDS.into_iter().zip(&mut times) {
+            times.push(build(declaration, DECLARATIONS)?);
+        }
+    }
+    println!(
+        "\n{BUILDS}\n\n| A debug build of {DECLARATIONS} declarations | Seconds |\n| --- | --: |"
+    );
+    for ((_, name), mut times) in KINDS.into_iter().zip(times) {
+        times.sort_by(f64::total_cmp);
+        println!("| {name} | {:.1} ({:.1}–{:.1}) |", times[RUNS / 2], times[0], times[RUNS - 1]);
     }
     Ok(())
 }

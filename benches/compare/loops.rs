@@ -2,18 +2,17 @@
 
 use std::cell::Cell;
 use std::hint::black_box;
-use std::sync::LazyLock;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicU64, compiler_fence};
 
 use crossbeam_utils::CachePadded;
-use percpu_benches::bare_rseq;
+use percpu_benches::sections::Section;
+use percpu_benches::timing::{Case, compare, repeat};
+use percpu_benches::{bare_rseq, padded};
 use percpu_runtime::{
-    Counter, Local, PerCpuBox, PreemptGuard, define_counter, define_per_cpu, field,
+    Counter, Local, PerCpuBox, PreemptGuard, cpus, define_counter, define_per_cpu, field,
 };
 use thread_local::ThreadLocal;
-
-use super::table::{Case, Table, repeat};
 
 define_per_cpu! {
     static COUNT: Local<u64> = Local::new(0);
@@ -25,22 +24,6 @@ define_counter!(static BATCHED: Counter = Counter::new(1024));
 thread_local!(static OWN_COUNT: Cell<u64> = const { Cell::new(0) });
 
 static SHARED: CachePadded<AtomicU64> = CachePadded::new(AtomicU64::new(0));
-static PADDED: LazyLock<Vec<CachePadded<AtomicU64>>> = LazyLock::new(one_for_each_cpu);
-
-fn one_for_each_cpu<T: Default>() -> Vec<CachePadded<T>> {
-    // SAFETY: the call has no terms.
-    let cpus = unsafe { libc::sysconf(libc::_SC_NPROCESSORS_CONF) };
-    (0..cpus).map(|_| CachePadded::default()).collect()
-}
-
-fn current_cpu() -> usize {
-    // SAFETY: the call has no terms.
-    unsafe { libc::sched_getcpu() as usize }
-}
-
-fn bare() -> Case<'static> {
-    Case::new("bare rseq add", || repeat(bare_rseq::increment))
-}
 
 fn this_cpu_add() -> Case<'static> {
     Case::new("`this_cpu_add`", || repeat(|| COUNT.this_cpu_add(1)))
@@ -51,25 +34,29 @@ fn guard_inc() -> Case<'static> {
 }
 
 fn padded_atomics() -> Case<'static> {
-    Case::new("`sched_getcpu`, padded atomic", || {
-        let counts = PADDED.as_slice();
-        repeat(|| _ = counts[current_cpu()].fetch_add(1, Relaxed));
-    })
+    Case::new("`sched_getcpu`, padded atomic", || repeat(padded::increment))
 }
 
 fn shared_atomic() -> Case<'static> {
     Case::new("one shared atomic", || repeat(|| _ = SHARED.fetch_add(1, Relaxed)))
 }
 
-pub fn on_rseq() -> Table {
-    let boxed = PerCpuBox::<Local<u64>>::default();
+pub fn sections() -> Vec<Section> {
+    vec![
+        Section::new("loops").job(&[], increments),
+        Section::new("reader").job(&[], beside_a_reader),
+    ]
+}
+
+fn increments() {
+    let boxed = PerCpuBox::<Local<u64>>::zeroed();
     let per_thread = ThreadLocal::<CachePadded<AtomicU64>>::new();
     let sharded = fast_counter::ConcurrentCounter::new(16);
     let cases = [
-        bare(),
+        Case::new("bare rseq add", || repeat(bare_rseq::increment)),
         this_cpu_add(),
         Case::new("`this_cpu_add` on a field", || repeat(|| field!(STATS[2].1).this_cpu_add(1))),
-        Case::new("`this_cpu_add` on a box", || add_to_box(&boxed)),
+        Case::new("`this_cpu_add` on a zeroed box", || add_to_box(&boxed)),
         guard_inc(),
         Case::new("`inc` through a held handle", || {
             let guard = PreemptGuard::new();
@@ -100,7 +87,7 @@ pub fn on_rseq() -> Table {
         padded_atomics(),
         shared_atomic(),
     ];
-    Table::measure("Increment, in a loop", &cases)
+    compare("Increment, in a loop", &["bare"], &cases);
 }
 
 /// The compiler may keep what it loads from a reference argument in registers, as in users' code.
@@ -109,19 +96,16 @@ fn add_to_box(boxed: &PerCpuBox<Local<u64>>) {
     repeat(|| boxed.this_cpu_add(1));
 }
 
-pub fn portable() -> Table {
-    Table::measure("Portable backend", &[padded_atomics(), this_cpu_add(), guard_inc()])
-}
-
-pub fn beside_a_reader() -> Table {
+fn beside_a_reader() {
+    let cpus = cpus().filter(|cpu| !cpu.is_spare()).count();
     let sum = || _ = black_box(COUNT.sum());
-    let sum_padded = || _ = black_box(PADDED.iter().map(|n| n.load(Relaxed)).sum::<u64>());
+    let sum_padded = || _ = black_box(padded::sum(cpus));
     let cases = [
         Case::new("`this_cpu_add`, with no reader", || repeat(|| COUNT.this_cpu_add(1))),
-        this_cpu_add().with_reader(sum),
-        guard_inc().with_reader(sum),
-        padded_atomics().with_reader(sum_padded),
-        shared_atomic().with_reader(|| _ = black_box(SHARED.load(Relaxed))),
+        this_cpu_add().with_reader(&sum),
+        guard_inc().with_reader(&sum),
+        padded_atomics().with_reader(&sum_padded),
+        shared_atomic().with_reader(&|| _ = black_box(SHARED.load(Relaxed))),
     ];
-    Table::measure("Increment, while a reader sums", &cases)
+    compare("Increment, while a reader sums", &["no reader"], &cases);
 }

@@ -2,9 +2,10 @@
 
 use std::fmt::Write;
 
-use super::table::{THREADS, Table};
+use crate::report::{Table, median};
+use crate::timing::{THREADS, column};
 
-const COLOURS: [&str; THREADS.len()] = ["#9ecae1", "#4292c6", "#08519c"];
+const COLOURS: [&str; THREADS.len()] = ["#9ecae1", "#08519c"];
 const LEFT: f64 = 240.0;
 const TOP: usize = 56;
 const BAR: usize = 11;
@@ -14,8 +15,8 @@ fn x(ratio: f64) -> f64 {
     LEFT + 56.0 * (ratio / 0.25).log2().max(0.0)
 }
 
-pub fn draw(table: &Table) -> String {
-    let bottom = TOP + ROW * table.rows.len();
+pub(crate) fn draw(table: &Table) -> String {
+    let bottom = TOP + ROW * table.rows().len();
     let mut svg = String::new();
     let mut line = |text: String| writeln!(svg, "{text}").expect("a string takes any text");
     let text = |x: f64, y: usize, anchor: &str, words: &str| {
@@ -49,13 +50,14 @@ pub fn draw(table: &Table) -> String {
         line(format!(r##"<path d="M{:.0} {}V{bottom}" stroke="#ddd"/>"##, x(ratio), TOP - 4));
         line(text(x(ratio), bottom + 14, "middle", &format!("{ratio}×")));
     }
-    for (row, (name, figures)) in table.rows.iter().enumerate() {
+    for (row, name) in table.rows().into_iter().enumerate() {
         let top = TOP + ROW * row;
-        line(text(LEFT - 8.0, top + 20, "end", &name.replace('`', "")));
-        for (position, (figure, colour)) in figures.iter().zip(COLOURS).enumerate() {
-            let (end, y) = (x(figure.ratio), top + BAR * position);
+        line(text(LEFT - 8.0, top + 14, "end", &name.replace('`', "")));
+        for (position, (threads, colour)) in THREADS.into_iter().zip(COLOURS).enumerate() {
+            let ratio = median(table.values(name, &column(threads, "× bare")));
+            let (end, y) = (x(ratio), top + BAR * position);
             line(bar(LEFT, y, end - LEFT, colour));
-            line(text(end + 4.0, y + 9, "start", &format!("{:.2}", figure.ratio)));
+            line(text(end + 4.0, y + 9, "start", &format!("{ratio:.2}")));
         }
     }
     line("</svg>".to_owned());
