@@ -14,7 +14,10 @@ pub extern "C" fn count(rounds: u64) {
         let guard = PreemptGuard::new();
         COUNT.local(&guard).set(COUNT.local(&guard).read() + 1);
         drop(guard);
+        #[cfg(not(feature = "common-code"))]
         COUNT.this_cpu_inc();
+        #[cfg(feature = "common-code")]
+        common_code::increment(&COUNT);
         #[cfg(feature = "common-static")]
         dependency::BATCHED.add(2);
     }

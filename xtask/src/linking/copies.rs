@@ -69,7 +69,7 @@ fn package(name: &str, dependencies: &str, files: &[(&str, &str)]) -> Result<Pat
     let (folder, sources) =
         (work_folder(&format!("copies/{name}"))?, work_folder(&format!("copies/{name}/src"))?);
     let manifest = format!(
-        "[package]\nname = \"{name}\"\nedition = \"2024\"\n[workspace]\n[features]\ncommon-static = []\n\
+        "[package]\nname = \"{name}\"\nedition = \"2024\"\n[workspace]\n[features]\ncommon-code = []\ncommon-static = []\n\
          [dependencies]\n{dependencies}"
     );
     fs::write(folder.join("Cargo.toml"), manifest)?;

@@ -22,11 +22,12 @@ pub fn test() -> Result<()> {
         // It gets what glibc has left in its reserve, and so repeats one of the others.
         ("loaded by dlopen", &small, false, "stepping"),
         // A thread's first use calls `malloc` here, so no handler may interrupt that with another.
+        // Nor does an operation try a sequence inside a guard, whose aborts that test counts.
         (
             "loaded by dlopen, with 8 KiB of thread-local storage",
             &large,
             false,
-            "stepping::start_up",
+            "stepping::start_up stepping::operations_inside_a_guard",
         ),
     ] {
         println!("In a shared object, {name}");

@@ -12,10 +12,24 @@ use anyhow::{Result, ensure};
 use crate::linking::link::{
     LINK_ERROR, LINKERS, NO_LIBC_RSEQ, PORTABLE, c_compiler, cargo, expect, gcc, library, scratch,
 };
-use crate::support::run::{Run, work_folder};
+use crate::support::run::{Run, command, work_folder};
 
 /// What the refusal advises. Each makes an object use its own definitions.
 const CURES: [&str; 2] = ["-Wl,--exclude-libs,ALL", "-Wl,-Bsymbolic"];
+
+/// The exports of the runtime that need no protection.
+const MAY_BE_MERGED: [&str; 6] = [
+    // Only their sections lead to these, and no code names them.
+    "::__PERCPU_ENTRY",
+    "::CONSTRUCTOR",
+    // It is how an object learns of merging.
+    "::FIRST_RUNTIME",
+    // It has no state.
+    "::report::Line as",
+    // These do nothing in a process.
+    "percpu_runtime::kernel::",
+    "percpu_runtime::arch::cpu::",
+];
 
 /// What may happen where one object can see the other's symbols.
 #[derive(Clone, Copy, PartialEq)]
@@ -34,6 +48,7 @@ struct Archives {
 
 pub fn test() -> Result<()> {
     let release = Archives::build("release", "")?;
+    exports_are_protected(&release.first)?;
     for linker in LINKERS {
         release.meet(linker, Outcome::Exact)?;
     }
@@ -45,6 +60,7 @@ pub fn test() -> Result<()> {
         ("dev", "", Outcome::ExactOrRefused),
         ("release", "--features common-static", Outcome::Refused),
         ("dev", "--features common-static", Outcome::Refused),
+        ("release", "--features common-code", Outcome::ExactOrRefused),
     ] {
         let archives = Archives::build(profile, features)?;
         archives.meet("", outcome)?;
@@ -125,6 +141,26 @@ impl Archives {
         }
         Ok(())
     }
+}
+
+/// Counting reaches only a few of the runtime's functions, so the rest are found by their symbols.
+fn exports_are_protected(archive: &Path) -> Result<()> {
+    let words = "-shared -Wl,--whole-archive";
+    let object = gcc("whole.so", words, &[archive, Path::new("-Wl,--no-whole-archive")])?;
+    let symbols = command("readelf --dyn-syms --wide --demangle").arg(object).text()?;
+    let (exposed, protected): (Vec<_>, Vec<_>) = symbols
+        .lines()
+        .filter(|line| line.contains("percpu_runtime::"))
+        .filter(|line| !MAY_BE_MERGED.iter().any(|name| line.contains(name)))
+        .partition(|line| !line.contains(" PROTECTED "));
+    ensure!(!protected.is_empty(), "readelf lists none of the runtime's symbols");
+    ensure!(
+        exposed.is_empty(),
+        "the loader may merge these; name each in `protect!`, or make it `#[inline]`:\n{}",
+        exposed.join("\n")
+    );
+    println!("ok: the runtime's {} exports are protected", protected.len());
+    Ok(())
 }
 
 fn beside_a_cdylib(archive: &Path) -> Result<()> {
