@@ -93,3 +93,12 @@ fn racing_limited_adds_never_pass_the_limit() {
         assert_eq!((used.sum(), used.limited_add(97, -1)), (97, false));
     });
 }
+
+#[test]
+fn default_counter_starts_at_zero_and_batches() {
+    let counter = Counter::default();
+    assert_eq!(counter.sum(), 0);
+    counter.inc();
+    assert_eq!((counter.sum(), counter.approximate()), (1, 0));
+    assert!(counter.max_error() > 0);
+}

@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 
 use percpu_runtime::{
-    IrqGuard, Local, LocalLock, PerCpuBox, PreemptGuard, cpus, define_per_cpu, field, on_each_cpu,
+    IrqGuard, Local, LocalLock, PerCpuBox, PreemptGuard, cpus, define_per_cpu, field, on_cpu,
+    on_each_cpu,
 };
 use percpu_tests::{idle, on_both_backends, stress};
 
@@ -63,6 +64,20 @@ fn visits_exclude_owners() {
             drain().unwrap();
             assert_eq!(drained.load(Relaxed), counted);
         }
+    });
+}
+
+#[test]
+fn visits_to_one_cpu_exclude_its_owners() {
+    on_both_backends(|| {
+        let take = |guard: &IrqGuard| {
+            let count = COUNT.local(guard);
+            (black_box(count.read()), count.set(0)).0
+        };
+        let mut drained = 0;
+        let drain = || drained += cpus().filter_map(|cpu| on_cpu(cpu, take).ok()).sum::<u64>();
+        let counted = stress(2, count_one_somehow, drain);
+        assert_eq!(drained + COUNT.sum(), counted);
     });
 }
 

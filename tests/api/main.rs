@@ -11,6 +11,7 @@ mod operations;
 mod scalars;
 mod stacks;
 mod visits;
+mod zeroed;
 
 /// MSVC's incremental linker leaves zeros between the registry's entries. Each test meets these.
 #[cfg(windows)]

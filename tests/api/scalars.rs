@@ -2,9 +2,12 @@
 
 use std::cell::Cell;
 use std::ptr;
+use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
+use bytemuck::Zeroable;
 use percpu_runtime::{
-    IrqGuard, Local, PerCpu, PerCpuBox, PreemptGuard, Storage, cpus, define_per_cpu, field, kernel,
+    IrqGuard, Local, Number, PerCpu, PerCpuBox, PreemptGuard, Storage, cpus, define_per_cpu, field,
+    kernel,
 };
 use percpu_tests::{idle, on_both_backends, panic_message, stay_on_one_cpu, stress, while_held};
 
@@ -62,6 +65,62 @@ fn floats_and_updates_lose_nothing() {
         let counted = stress(8, step, idle);
         assert_eq!((HALVES.sum(), BY_UPDATE.sum()), (counted as f64 / 2.0, counted));
     });
+}
+
+#[test]
+fn max_and_min_compare_as_their_type_does() {
+    fn marks<N: Number + Copy>(start: N, values: [N; 3]) -> [N; 2]
+    where
+        Local<N>: Zeroable,
+    {
+        let (pair, _one_cpu) = (PerCpuBox::<[Local<N>; 2]>::zeroed(), PreemptGuard::new());
+        (0..2).for_each(|i| field!(pair[i]).this_cpu_write(start));
+        for value in values {
+            field!(pair[0]).this_cpu_min(value);
+            field!(pair[1]).this_cpu_max(value);
+        }
+        [0, 1].map(|i| field!(pair[i]).this_cpu_read())
+    }
+    assert_eq!(marks(100u8, [200, 3, 50]), [3, 200]);
+    assert_eq!(marks(0i8, [-100, 100, -1]), [-100, 100]);
+    assert_eq!(marks(-5i32, [-5, -9, -7]), [-9, -5]);
+    assert_eq!(marks(1u64, [u64::MAX, 1 << 63, 2]), [1, u64::MAX]);
+    assert_eq!(marks(0isize, [isize::MAX, isize::MIN, 0]), [isize::MIN, isize::MAX]);
+    assert_eq!(marks(-1.0f64, [-2.5, -0.5, -2.0]), [-2.5, -0.5]);
+    assert_eq!(marks(1.0f32, [2.0, f32::NAN, 0.5]), [0.5, 2.0]);
+}
+
+#[test]
+fn marks_never_go_back() {
+    define_per_cpu! {
+        static HIGH: Local<i64> = Local::new(0);
+        static LOW: Local<i64> = Local::new(0);
+    }
+    on_both_backends(|| {
+        let tickets = AtomicI64::new(1);
+        let step = |_| {
+            let ticket = tickets.fetch_add(1, Relaxed);
+            HIGH.this_cpu_max(ticket);
+            LOW.this_cpu_min(-ticket);
+            assert!(HIGH.iter().any(|high| high.read() >= ticket));
+            assert!(LOW.iter().any(|low| low.read() <= -ticket));
+            1
+        };
+        let last = stress(8, step, idle).cast_signed();
+        assert_eq!(HIGH.iter().map(Local::read).max(), Some(last));
+        assert_eq!(LOW.iter().map(Local::read).min(), Some(-last));
+    });
+}
+
+#[test]
+fn constant_pointers_are_exchanged_as_mutable_ones_are() {
+    define_per_cpu!(static CURRENT: Local<*const u32> = Local::new(ptr::null()));
+    let (guard, target) = (PreemptGuard::new(), 5);
+    assert!(CURRENT.this_cpu_cmpxchg(ptr::null(), &raw const target).is_null());
+    assert_eq!(CURRENT.remote(guard.cpu()).read(), &raw const target);
+    // SAFETY: it leads to `target`. Miri checks that it has kept its provenance.
+    assert_eq!(unsafe { *CURRENT.local(&guard).xchg(ptr::null()) }, 5);
+    assert!(CURRENT.this_cpu_read().is_null());
 }
 
 #[test]

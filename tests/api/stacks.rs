@@ -91,3 +91,17 @@ fn item_is_dropped_if_the_stacks_initialiser_panics() {
         assert_eq!(Arc::strong_count(&owner), 1);
     });
 }
+
+#[test]
+fn stack_holds_arcs_and_asks_nothing_of_a_type_that_holds_it() {
+    struct Pool<T>(LocalStack<Arc<T>, 1>);
+    let (pool, _one_cpu) = (PerCpuBox::new(|_| Pool(LocalStack::new())), PreemptGuard::new());
+    let (stack, item) = (field!(pool.0), Arc::new(7));
+    assert_eq!([(); 2].map(|()| stack.this_cpu_push(item.clone()).is_ok()), [true, false]);
+    assert_eq!(Arc::strong_count(&item), 2);
+    let popped = stack.this_cpu_pop().unwrap();
+    assert!(Arc::ptr_eq(&popped, &item));
+    stack.this_cpu_push(popped).unwrap();
+    drop(pool);
+    assert_eq!(Arc::into_inner(item), Some(7));
+}

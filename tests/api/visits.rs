@@ -6,12 +6,12 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use percpu_runtime::{
-    CpuId, IrqGuard, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_each_cpu,
+    CpuId, IrqGuard, Local, PreemptGuard, cpus, define_per_cpu, kernel, on_cpu, on_each_cpu,
     on_each_cpu_within, online_cpus,
 };
 use percpu_tests::{
-    on_both_backends, on_both_backends_at_once, on_new_area, on_threads, panic_message, seeded,
-    stress, while_held,
+    Tracked, on_both_backends, on_both_backends_at_once, on_new_area, on_threads, panic_message,
+    seeded, stress, while_held,
 };
 use proptest::prelude::*;
 use proptest::sample::Index;
@@ -249,5 +249,53 @@ fn caller_may_wait_longer_than_the_usual_limit() {
             );
             on_each_cpu_within(Duration::MAX, |_| {}).unwrap();
         });
+    });
+}
+
+#[test]
+fn one_cpu_is_visited_as_its_owner_and_gives_a_result() {
+    on_both_backends(|| {
+        on_new_area(|_| {});
+        for own in [None, Some(())].into_iter().map(|own| own.map(|()| PreemptGuard::new())) {
+            for cpu in cpus() {
+                let mut expected = visit_counts();
+                expected[cpus().position(|other| other == cpu).unwrap()] += 1;
+                let moved = String::from("moved");
+                let outcome = on_cpu(cpu, |guard| {
+                    VISITS.this_cpu_inc();
+                    (guard.cpu(), PreemptGuard::new().cpu(), moved)
+                });
+                assert_eq!((outcome, visit_counts()), (Ok((cpu, cpu, "moved".into())), expected));
+                match &own {
+                    Some(own) => assert_acts_on_one_of(&[own.cpu()]),
+                    None => assert!(kernel::may_preempt()),
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn visit_to_one_cpu_fails_only_if_that_cpu_is_busy() {
+    on_both_backends_at_once(|| {
+        on_new_area(|_| {});
+        while_held(|held| {
+            assert!(cpus().filter(|&cpu| cpu != held).all(|cpu| on_cpu(cpu, |_| {}).is_ok()));
+            let captured = Tracked::default();
+            let busy = on_cpu(held, move |_| unreachable!("{captured:?}")).map(|()| {});
+            assert!(busy.unwrap_err().cpus().eq([held]));
+            assert_eq!(Tracked::live(), 0, "the function that never ran is dropped");
+        });
+    });
+}
+
+#[test]
+fn panic_in_a_visit_to_one_cpu_releases_it() {
+    on_both_backends(|| {
+        let (cpu, captured) = (cpus().last().unwrap(), Tracked::default());
+        let visit = move |_: &IrqGuard| -> u8 { panic!("on purpose: {captured:?}") };
+        assert!(panic_message(|| on_cpu(cpu, visit)).starts_with("on purpose"));
+        assert!(kernel::may_preempt() && Tracked::live() == 0);
+        on_threads(1, &|_| on_cpu(cpu, |_| {}).unwrap());
     });
 }

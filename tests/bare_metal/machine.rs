@@ -113,13 +113,13 @@ pub fn memory(offset: usize, len: usize) -> NonNull<[u8]> {
 
 pub fn boot(cpus: usize) {
     kernel::register_cross_calls::<Threads>();
-    for index in 0..cpus {
-        // SAFETY: the memory is new, and no CPU is running.
-        unsafe {
-            kernel::add_area(index, 100 * index as u64, memory(0, kernel::area_layout().size()))
-        }
+    (0..cpus).for_each(add_cpu);
+}
+
+pub fn add_cpu(index: usize) {
+    // SAFETY: the memory is new, and no CPU is running.
+    unsafe { kernel::add_area(index, 100 * index as u64, memory(0, kernel::area_layout().size())) }
         .unwrap();
-    }
 }
 
 /// Brings this thread online as CPU `index`, for the length of `f`.

@@ -1,12 +1,11 @@
 //! CPUs that come late, stop, or are used too early.
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::{Barrier, OnceLock};
 use std::thread;
 
 use percpu_runtime::kernel::{self, AreaPool, MAX_CPUS, StartError};
 use percpu_runtime::{
-    Backend, Counter, CpuId, IrqGuard, Local, PerCpuBox, PreemptGuard, backend, cpus, on_each_cpu,
+    Backend, CpuId, IrqGuard, Local, PerCpuBox, PreemptGuard, backend, cpus, on_each_cpu,
     online_cpus, per_cpu,
 };
 use percpu_tests::{in_child, panic_message};
@@ -159,8 +158,7 @@ fn racing_first_uses_of_a_box_may_sleep_but_recursion_is_caught() {
         let (racing, own) = as_cpu(0, || {
             (PerCpuBox::new(may_sleep), OWN.get_or_init(|| PerCpuBox::new(recursive)))
         });
-        // SAFETY: the memory is new, and no CPU is running.
-        unsafe { kernel::add_area(1, 1, memory(0, kernel::area_layout().size())) }.unwrap();
+        machine::add_cpu(1);
         // Dropping the box would take a guard, and this thread ends as no CPU.
         let (late, racing) = (CpuId::from_index(1).unwrap(), &*Box::leak(Box::new(racing)));
         thread::scope(|scope| {
@@ -169,43 +167,6 @@ fn racing_first_uses_of_a_box_may_sleep_but_recursion_is_caught() {
             }
         });
         assert!(as_cpu(0, || panic_message(|| *own.remote(late))).contains("re-entered"));
-    };
-    in_child(&[], body).passed();
-}
-
-static ALLOCATIONS: OnceLock<Counter> = OnceLock::new();
-
-struct Counting;
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
-
-// SAFETY: each call is passed on.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.get().filter(|_| kernel::is_started()).inspect(|counter| counter.inc());
-        // SAFETY: the terms are the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: the terms are the same.
-        unsafe { System.dealloc(memory, layout) }
-    }
-}
-
-#[test]
-fn allocator_may_count_in_a_counter_on_a_late_cpu() {
-    let body = || {
-        boot(1);
-        let counter = as_cpu(0, || ALLOCATIONS.get_or_init(|| Counter::new(8)));
-        // SAFETY: the memory is new, and no CPU is running.
-        unsafe { kernel::add_area(1, 1, memory(0, kernel::area_layout().size())) }.unwrap();
-        let allocate = || drop(std::hint::black_box(Box::new(1)));
-        as_cpu(1, allocate);
-        let after_the_first = counter.sum();
-        as_cpu(1, || (0..100).for_each(|_| allocate()));
-        assert!(after_the_first >= 1 && counter.sum() == after_the_first + 100);
     };
     in_child(&[], body).passed();
 }

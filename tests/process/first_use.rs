@@ -63,6 +63,15 @@ unsafe impl GlobalAlloc for CountingAllocator {
     }
 }
 
+/// How often the process allocates during `f`.
+pub fn allocations_in(f: impl FnOnce()) -> u64 {
+    let before = ALLOCATIONS.load(Relaxed);
+    ALLOCATOR_COUNTS.store(true, Relaxed);
+    f();
+    ALLOCATOR_COUNTS.store(false, Relaxed);
+    ALLOCATIONS.load(Relaxed) - before
+}
+
 #[test]
 fn in_the_global_allocator() {
     in_each_setting(("UNUSED", ""), || {

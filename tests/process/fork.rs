@@ -50,9 +50,11 @@ fn child_has_a_whole_heap_while_other_threads_make_and_drop_boxes() {
     fn boxes_are_disjoint(tag: u64) -> bool {
         let make = |n| (PerCpuBox::new(move |_| tag + n), PerCpuBox::new(move |_| [tag + n; 90]));
         let all = Vec::from_iter((0..40).map(make));
-        all.iter().zip(tag..).all(|((small, large), tag)| {
-            small.iter().chain(large.iter().flatten()).all(|&value| value == tag)
-        })
+        let zeroed = PerCpuBox::<[u64]>::zeroed_slice(90);
+        zeroed.iter().flatten().all(|&value| value == 0)
+            && all.iter().zip(tag..).all(|((small, large), tag)| {
+                small.iter().chain(large.iter().flatten()).all(|&value| value == tag)
+            })
     }
     on_both_backends(|| {
         let inherited = PerCpuBox::new(|_| [7u64; 90]);

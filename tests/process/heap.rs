@@ -2,9 +2,11 @@
 
 use std::hint::black_box;
 
-use percpu_runtime::{Counter, Local, PerCpuBox, cpus, online_cpus};
+use percpu_runtime::{Counter, Local, PerCpuBox, cpus, field, online_cpus};
 use percpu_tests::linux::{memory, system_calls};
 use percpu_tests::{idle, on_both_backends, on_both_backends_at_once, sleep_in_guards, stress};
+
+use crate::first_use::allocations_in;
 
 fn many<T>(count: usize, make: fn() -> T) -> Vec<T> {
     (0..count).map(|_| make()).collect()
@@ -18,6 +20,46 @@ fn add_areas(areas: usize) {
 fn make_and_drop() {
     drop(black_box((PerCpuBox::<Local<u64>>::default(), Counter::new(8))));
     drop(black_box(PerCpuBox::new(|_| [1u8; 200])));
+    drop(black_box(PerCpuBox::<[Local<u64>]>::zeroed_slice(12)));
+}
+
+#[test]
+fn summing_zeroed_boxes_and_counters_makes_nothing() {
+    const BOXES: usize = 20_000;
+    on_both_backends_at_once(|| {
+        let all = many(BOXES, || (PerCpuBox::<Local<u64>>::zeroed(), Counter::default()));
+        for (count, counter) in &all {
+            count.this_cpu_inc();
+            counter.inc();
+        }
+        add_areas(20);
+        let sum_all = || {
+            let sum = || all.iter().all(|(count, counter)| (count.sum(), counter.sum()) == (1, 1));
+            assert_eq!(allocations_in(|| assert!(sum())), 0);
+        };
+        // SAFETY: no other thread is running.
+        assert_eq!(unsafe { system_calls(sum_all) }, 0);
+
+        let before = memory("RssAnon");
+        sum_all();
+        // The kernel's figure is approximate. One word for each copy would be ten times this.
+        assert!(memory("RssAnon") <= before + (320 << 10));
+    });
+}
+
+#[test]
+fn large_zeroed_box_costs_only_the_pages_that_are_written() {
+    const LEN: usize = 64 << 20;
+    on_both_backends_at_once(|| {
+        let before = memory("RssAnon");
+        for _ in 0..2 {
+            let bytes = PerCpuBox::<[Local<u8>]>::zeroed_slice(LEN);
+            field!(bytes[LEN / 2]).this_cpu_inc();
+            assert_eq!([0, LEN / 2, LEN - 1].map(|i| field!(bytes[i]).sum()), [0, 1, 0]);
+            assert!(memory("RssAnon") <= before + LEN / 8);
+        }
+        assert!(memory("RssAnon") <= before + LEN / 8);
+    });
 }
 
 #[test]

@@ -4,9 +4,11 @@ use std::ffi::CString;
 use std::os::unix::process::ExitStatusExt;
 use std::{fs, io, ptr};
 
-use percpu_runtime::{BoxError, PerCpuBox, PreemptGuard, backend, cpus, online_cpus};
+use percpu_runtime::{
+    BoxError, Counter, Local, PerCpuBox, PreemptGuard, backend, cpus, online_cpus,
+};
 use percpu_tests::linux::{self, allowed_cpus, cap_address_space, expected_backend, pin};
-use percpu_tests::{in_child, on_both_backends, on_new_area};
+use percpu_tests::{in_child, on_both_backends, on_new_area, stay_on_one_cpu};
 
 use crate::{COUNT, assert_counts_exactly, count_two};
 
@@ -111,6 +113,30 @@ fn zeros_take_no_memory_on_a_large_host() {
         assert_eq!((cpus().count(), large.with(|bytes| bytes[1 << 19])), (256, 0));
         let grown = linux::memory("RssAnon") - before;
         assert!(grown <= 6 << 20, "{grown} bytes");
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+#[ignore = "needs the right to make a mount namespace; `cargo xtask processes` runs it"]
+fn memory_follows_the_cpus_that_write_on_a_large_host() {
+    const VALUES: usize = 50_000;
+    let body = || {
+        pretend("0-191\n", "0-191\n").unwrap();
+        stay_on_one_cpu();
+        count_two(0);
+        let before = linux::memory("RssAnon");
+        let grown = || linux::memory("RssAnon").saturating_sub(before) / VALUES;
+        let make = |_| (PerCpuBox::<Local<u64>>::zeroed(), Counter::new(32));
+        let all = Vec::from_iter((0..VALUES).map(make));
+        for (count, counter) in &all {
+            count.this_cpu_inc();
+            counter.inc();
+            assert_eq!((count.sum(), counter.sum()), (1, 1));
+        }
+        assert!(grown() <= 300, "{} bytes for each pair", grown());
+        drop(all);
+        assert!(grown() <= 75, "{} bytes stay for each pair", grown());
     };
     in_child(&[], body).passed();
 }

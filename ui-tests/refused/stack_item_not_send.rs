@@ -1,7 +1,9 @@
 use std::rc::Rc;
 
-use percpu_runtime::LocalStack;
+use percpu_runtime::{LocalStack, PerCpu};
 
-fn take(_: &LocalStack<Box<Rc<u8>>, 4>) {} //~ E0277
+fn push(stack: &PerCpu<LocalStack<Box<Rc<u8>>, 4>>) {
+    _ = stack.this_cpu_push(Box::new(Rc::new(1))); //~ Send
+}
 
 fn main() {}

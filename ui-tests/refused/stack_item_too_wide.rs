@@ -1,5 +1,7 @@
-use percpu_runtime::LocalStack;
+use percpu_runtime::{LocalStack, PerCpu};
 
-fn take(_: &LocalStack<String, 4>) {} //~ a `LocalStack` cannot hold a `String`
+fn push(stack: &PerCpu<LocalStack<String, 4>>) {
+    _ = stack.this_cpu_push(String::new()); //~ StackItem
+}
 
 fn main() {}

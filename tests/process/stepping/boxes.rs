@@ -1,6 +1,6 @@
 //! A handler uses a box at each instruction of making, dropping or filling one.
 
-use std::sync::RwLock;
+use std::sync::{LazyLock, RwLock};
 
 use percpu_runtime::{Local, PerCpuBox, PreemptGuard, cpus, field};
 use percpu_tests::{Tracked, on_both_backends_at_once, stay_on_one_cpu, while_held};
@@ -79,5 +79,26 @@ fn handler_may_fill_a_copy_while_a_box_is_made_or_dropped() {
             assert!(has_counted(&new, 7, 0));
             0
         });
+    });
+}
+
+#[test]
+fn handler_may_count_in_a_zeroed_box_during_its_first_write() {
+    static ZEROED: LazyLock<PerCpuBox<Local<u64>>> = LazyLock::new(PerCpuBox::zeroed);
+    on_both_backends_at_once(|| {
+        stay_on_one_cpu();
+        LazyLock::force(&ZEROED);
+        let first_write = || {
+            drop(PreemptGuard::new());
+            interrupt_each_step(
+                || ZEROED.this_cpu_add(0x100),
+                || {
+                    traced(|| ZEROED.this_cpu_inc());
+                    ZEROED.sum() == 0x101
+                },
+            )
+        };
+        first_write();
+        while_held(|_| first_write());
     });
 }

@@ -42,7 +42,7 @@ fn handler() {
 type Case<S> = (fn(&PerCpu<Local<u64>, S>) -> u64, fn(u64) -> (u64, u64));
 
 #[expect(clippy::unit_arg, reason = "each operation stays on one row")]
-fn cases<S: Storage>() -> [Case<S>; 11] {
+fn cases<S: Storage>() -> [Case<S>; 14] {
     fn unit((): ()) -> u64 {
         0
     }
@@ -55,6 +55,9 @@ fn cases<S: Storage>() -> [Case<S>; 11] {
         (|n| unit(n.this_cpu_dec()), |n| (n - 1, 0)),
         (|n| unit(n.this_cpu_and(0x106)), |n| (n & 0x106, 0)),
         (|n| unit(n.this_cpu_or(0x101)), |n| (n | 0x101, 0)),
+        (|n| unit(n.this_cpu_max(0x20)), |n| (n.max(0x20), 0)),
+        (|n| unit(n.this_cpu_min(5)), |n| (n.min(5), 0)),
+        (|n| unit(n.this_cpu_min(0x20)), |n| (n.min(0x20), 0)),
         (|n| n.this_cpu_add_return(5), |n| (n + 5, n + 5)),
         (|n| n.this_cpu_xchg(5), |n| (5, n)),
         (|n| n.this_cpu_cmpxchg(START, 5), |n| (if n == START { 5 } else { n }, n)),
@@ -65,7 +68,7 @@ fn cases<S: Storage>() -> [Case<S>; 11] {
 fn each_operation_is_atomic<S: Storage>(n: &PerCpu<Local<u64>, S>, in_guard: bool) {
     n.this_cpu_write(START);
     // The portable backend runs the same code around each operation, and takes many more steps.
-    let skipped = if backend() == Backend::Portable && !IS_EXHAUSTIVE { 9 } else { 0 };
+    let skipped = if backend() == Backend::Portable && !IS_EXHAUSTIVE { 12 } else { 0 };
     for (operation, model) in cases().into_iter().skip(skipped) {
         let ((before, first), (after, second)) = (model(START + HANDLED), model(START));
         let aborts = interrupt_each_step(handler, || {
