@@ -20,7 +20,7 @@ mod atomic;
 mod protocol;
 
 use atomic::AtomicUsize;
-use protocol::{Claim, Key, PARKED, Progress, AnyArea, Token, Visit};
+use protocol::{AnyArea, Claim, Key, PARKED, Progress, Token, Visit};
 
 const AREAS: usize = 4;
 /// The one CPU of the model. Holders and visitors may be anywhere.

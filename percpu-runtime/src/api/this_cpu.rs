@@ -41,21 +41,21 @@ impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     #[doc = example!("assert_eq!(N.this_cpu_read(), 5);")]
     #[inline]
     pub fn this_cpu_read(&self) -> W {
-        self.apply::<op::Read>(Operands::of(W::zero()))
+        self.apply::<op::Read>(move || Operands::of(W::zero()))
     }
 
     /// Stores `value` in this CPU's copy.
     #[doc = example!("N.this_cpu_write(9); assert_eq!(N.this_cpu_read(), 9);")]
     #[inline]
     pub fn this_cpu_write(&self, value: W) {
-        self.apply::<op::Write>(Operands::of(value));
+        self.apply::<op::Write>(move || Operands::of(value));
     }
 
     /// Stores `value` in this CPU's copy, and returns the old value.
     #[doc = example!("assert_eq!((N.this_cpu_xchg(9), N.this_cpu_read()), (5, 9));")]
     #[inline]
     pub fn this_cpu_xchg(&self, value: W) -> W {
-        self.apply::<op::Swap>(Operands::of(value))
+        self.apply::<op::Swap>(move || Operands::of(value))
     }
 
     /// Stores `new` in this CPU's copy if that is `old`. Returns the value that it found, which
@@ -63,7 +63,7 @@ impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     #[doc = example!("assert_eq!((N.this_cpu_cmpxchg(5, 9), N.this_cpu_cmpxchg(5, 1)), (5, 9));")]
     #[inline]
     pub fn this_cpu_cmpxchg(&self, old: W, new: W) -> W {
-        self.apply::<op::CompareSwap>(Operands { value: new, expected: old })
+        self.apply::<op::CompareSwap>(move || Operands { value: new, expected: old })
     }
 
     /// Replaces this CPU's copy with `f` of it, and returns the old value: for a count that
@@ -85,36 +85,37 @@ impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     }
 
     #[inline(always)]
-    fn apply<O: Operation>(&self, operands: Operands<W>) -> W {
+    fn apply<O: Operation>(&self, operands: impl Fn() -> Operands<W> + Copy) -> W {
         // SAFETY: the copies are `Local<W>`s.
-        unsafe { backend::this_cpu(&self.storage, Apply::<O, W>(operands, PhantomData)) }
+        unsafe { backend::this_cpu(&self.storage, Apply(operands, PhantomData::<O>)) }
     }
 }
 
-/// One operation on a `Local<W>`.
+/// One operation on a `Local<W>`. A closure gives its operands, so that a call site passes to the
+/// slow path only those that are not constants.
 #[derive(Clone, Copy)]
-struct Apply<O, W>(Operands<W>, PhantomData<O>);
+struct Apply<O, F>(F, PhantomData<O>);
 
-impl<O: Operation, W: Scalar> Update for Apply<O, W> {
+impl<O: Operation, W: Scalar, F: Fn() -> Operands<W> + Copy> Update for Apply<O, F> {
     type Output = W;
 
     #[inline(always)]
     unsafe fn as_owner(self, copy: *mut u8) -> W {
         // SAFETY: a `Local` is its word, and the owner is the only writer.
-        unsafe { arch::local::apply::<O, W>(&*copy.cast(), self.0) }
+        unsafe { arch::local::apply::<O, W>(&*copy.cast(), self.0()) }
     }
 
     #[inline(always)]
     unsafe fn in_sequence(self, sequence: Sequence, route: Route) -> Option<W> {
         // SAFETY: the sequence is this thread's, and the route leads to a `Local<W>`.
-        unsafe { sequence.apply::<O, W>(route, self.0) }
+        unsafe { sequence.apply::<O, W>(route, self.0()) }
     }
 
     #[cfg(bare_metal)]
     #[inline(always)]
     unsafe fn by_register(self, address: usize) -> Option<W> {
         // SAFETY: this CPU has been started, and the address is that of its `Local<W>`.
-        Some(unsafe { arch::cpu::apply::<O, W>(address, self.0) })
+        Some(unsafe { arch::cpu::apply::<O, W>(address, self.0()) })
     }
 }
 
@@ -127,7 +128,7 @@ impl<W: Number, S: Storage + ?Sized> PerCpu<Local<W>, S> {
         if W::IS_FLOAT {
             self.this_cpu_update(|old| old.plus(value));
         } else {
-            self.apply::<op::Add>(Operands::of(value));
+            self.apply::<op::Add>(move || Operands::of(value));
         }
     }
 
@@ -138,7 +139,7 @@ impl<W: Number, S: Storage + ?Sized> PerCpu<Local<W>, S> {
         if W::IS_FLOAT {
             self.this_cpu_add(value.negated());
         } else {
-            self.apply::<op::Sub>(Operands::of(value));
+            self.apply::<op::Sub>(move || Operands::of(value));
         }
     }
 
@@ -209,42 +210,42 @@ impl<W: Word, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     #[doc = example!("N.this_cpu_inc(); assert_eq!(N.this_cpu_read(), 6);")]
     #[inline]
     pub fn this_cpu_inc(&self) {
-        self.apply::<op::Inc>(Operands::of(W::one()));
+        self.apply::<op::Inc>(move || Operands::of(W::one()));
     }
 
     /// Subtracts one from this CPU's copy.
     #[doc = example!("N.this_cpu_dec(); assert_eq!(N.this_cpu_read(), 4);")]
     #[inline]
     pub fn this_cpu_dec(&self) {
-        self.apply::<op::Dec>(Operands::of(W::one()));
+        self.apply::<op::Dec>(move || Operands::of(W::one()));
     }
 
     /// Clears the bits of this CPU's copy that are clear in `mask`.
     #[doc = example!("N.this_cpu_and(0b110); assert_eq!(N.this_cpu_read(), 0b100);")]
     #[inline]
     pub fn this_cpu_and(&self, mask: W) {
-        self.apply::<op::And>(Operands::of(mask));
+        self.apply::<op::And>(move || Operands::of(mask));
     }
 
     /// Sets the bits of this CPU's copy that are set in `mask`.
     #[doc = example!("N.this_cpu_or(0b110); assert_eq!(N.this_cpu_read(), 0b111);")]
     #[inline]
     pub fn this_cpu_or(&self, mask: W) {
-        self.apply::<op::Or>(Operands::of(mask));
+        self.apply::<op::Or>(move || Operands::of(mask));
     }
 
     /// Flips the bits of this CPU's copy that are set in `mask`.
     #[doc = example!("N.this_cpu_xor(0b110); assert_eq!(N.this_cpu_read(), 0b011);")]
     #[inline]
     pub fn this_cpu_xor(&self, mask: W) {
-        self.apply::<op::Xor>(Operands::of(mask));
+        self.apply::<op::Xor>(move || Operands::of(mask));
     }
 
     /// Adds `value` to this CPU's copy, and returns the new value.
     #[doc = example!("assert_eq!(N.this_cpu_add_return(2), 7);")]
     #[inline]
     pub fn this_cpu_add_return(&self, value: W) -> W {
-        self.apply::<op::FetchAdd>(Operands::of(value)).plus(value)
+        self.apply::<op::FetchAdd>(move || Operands::of(value)).plus(value)
     }
 
     /// Subtracts `value` from this CPU's copy, and returns the new value.

@@ -44,20 +44,18 @@ use crate::word::atomic::{AtomicI64, AtomicU32};
 /// ```
 #[doc(alias = "percpu_counter")]
 pub struct Counter {
-    batch: u32,
-    shares: Shares,
-    pool: Pool,
-}
-
-enum Shares {
-    Static(&'static PerCpu<Share>),
+    // It has one of the two. An enum would cost each add a load of its tag.
+    static_shares: Option<&'static PerCpu<Share>>,
     #[cfg(has_heap)]
-    Boxed(Boxed<Share>),
+    boxed_shares: Option<Boxed<Share>>,
+    pool: Pool,
 }
 
 /// What all CPUs write. It has its own line, so that the counter's other fields stay in each cache.
 #[repr(align(64))]
 struct Pool {
+    /// One less than the batch: how far a total may be from the middle of its window.
+    slack: u32,
     /// How far the windows have moved, in all.
     published: AtomicI64,
     /// The tasks that may have moved a window, and have not yet added that to `published`. Others
@@ -68,6 +66,19 @@ struct Pool {
     /// What `set`, `take` and `limited_add` have added. Plain adds leave it alone, so they cannot
     /// starve its compare-and-swap.
     adjustment: AtomicI64,
+}
+
+impl Pool {
+    #[inline]
+    const fn new(batch: u32) -> Self {
+        Self {
+            slack: batch.saturating_sub(1),
+            published: AtomicI64::new(0),
+            publishing: AtomicU32::new(0),
+            direct: AtomicI64::new(0),
+            adjustment: AtomicI64::new(0),
+        }
+    }
 }
 
 /// Declares static [`Counter`]s. They need no heap.
@@ -127,25 +138,18 @@ impl Counter {
         if cfg!(bare_metal) && !cpus().all(|cpu| shares.try_insert(cpu.0, Share::new(batch))) {
             return Err(BoxError::OutOfMemory);
         }
-        Ok(Self::with(batch, Shares::Boxed(shares)))
+        Ok(Self { static_shares: None, boxed_shares: Some(shares), pool: Pool::new(batch) })
     }
 
     #[doc(hidden)]
     #[inline]
     pub const fn __with_shares(batch: u32, shares: &'static PerCpu<Share>) -> Self {
-        Self::with(batch, Shares::Static(shares))
-    }
-
-    #[inline]
-    const fn with(batch: u32, shares: Shares) -> Self {
-        let batch = if batch == 0 { 1 } else { batch };
-        let pool = Pool {
-            published: AtomicI64::new(0),
-            publishing: AtomicU32::new(0),
-            direct: AtomicI64::new(0),
-            adjustment: AtomicI64::new(0),
-        };
-        Self { batch, shares, pool }
+        Self {
+            static_shares: Some(shares),
+            #[cfg(has_heap)]
+            boxed_shares: None,
+            pool: Pool::new(batch),
+        }
     }
 
     /// Adds `amount`, which may be negative.
@@ -156,19 +160,24 @@ impl Counter {
 
     #[inline(always)]
     fn update(&self, update: impl Update<Output = ()>) {
-        /// It is apart, so that each call site has one sequence and not two.
-        #[cfg(has_heap)]
-        #[inline(never)]
-        fn in_box(update: impl Update<Output = ()>, shares: &Boxed<Share>) {
+        match self.static_shares {
+            // SAFETY: each update in this file is for a share.
+            Some(shares) => unsafe { backend::this_cpu(&shares.storage, update) },
+            #[cfg(has_heap)]
+            None => self.update_in_box(update),
+            // SAFETY: with no heap, the one constructor gives static shares.
+            #[cfg(not(has_heap))]
+            None => unsafe { core::hint::unreachable_unchecked() },
+        }
+    }
+
+    /// It is apart, so that each call site has one sequence and not two.
+    #[cfg(has_heap)]
+    #[inline(never)]
+    fn update_in_box(&self, update: impl Update<Output = ()>) {
+        if let Some(shares) = &self.boxed_shares {
             // SAFETY: each update in this file is for a share.
             unsafe { backend::this_cpu(shares, update) };
-        }
-
-        match &self.shares {
-            // SAFETY: each update in this file is for a share.
-            Shares::Static(shares) => unsafe { backend::this_cpu(&shares.storage, update) },
-            #[cfg(has_heap)]
-            Shares::Boxed(shares) => in_box(update, shares),
         }
     }
 
@@ -213,7 +222,7 @@ impl Counter {
     pub fn max_error(&self) -> u64 {
         backend::start();
         let windows = area_count() as u64 + u64::from(self.pool.publishing.load(Acquire));
-        u64::from(self.batch - 1).saturating_mul(windows)
+        u64::from(self.pool.slack).saturating_mul(windows)
     }
 
     /// The count of all changes that happened before the call. It reads each CPU's part.
@@ -332,7 +341,7 @@ impl Counter {
     #[cold]
     #[inline]
     fn overflow(&self, amount: i64) {
-        if self.batch > 1 {
+        if self.pool.slack > 0 {
             self.publishing(|| self.update(Centre(self)));
         }
         self.pool.direct.fetch_add(amount, Relaxed);
@@ -351,12 +360,10 @@ impl Counter {
             let read = |share: *mut u8| unsafe { &*share.cast::<Share>() }.total.read();
             cpus().filter_map(|cpu| shares.find(cpu.0)).map(read).fold(0, i64::wrapping_add)
         }
-        let in_shares = match &self.shares {
-            Shares::Static(shares) => total(&shares.storage),
-            #[cfg(has_heap)]
-            Shares::Boxed(shares) => total(shares),
-        };
-        adjustment.wrapping_add(in_shares).wrapping_add(self.pool.direct.load(Relaxed))
+        let in_shares = self.static_shares.map(|shares| total(&shares.storage));
+        #[cfg(has_heap)]
+        let in_shares = in_shares.or_else(|| self.boxed_shares.as_ref().map(total));
+        adjustment.wrapping_add(in_shares.unwrap_or(0)).wrapping_add(self.pool.direct.load(Relaxed))
     }
 
     #[inline]
@@ -384,7 +391,10 @@ impl Default for Counter {
 impl fmt::Debug for Counter {
     #[inline]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Counter").field("sum", &self.sum()).field("batch", &self.batch).finish()
+        f.debug_struct("Counter")
+            .field("sum", &self.sum())
+            .field("batch", &(self.pool.slack + 1))
+            .finish()
     }
 }
 
@@ -465,9 +475,9 @@ impl Update for Add<'_> {
     #[cfg(has_heap)]
     #[inline]
     fn if_missing(self, _: &(impl Storage + ?Sized), area: Area) -> Option<()> {
-        let Counter { batch, shares, pool } = self.counter;
-        let is_made =
-            matches!(shares, Shares::Boxed(shares) if shares.try_insert(area, Share::new(*batch)));
+        let Counter { boxed_shares, pool, .. } = self.counter;
+        let share = Share::new(pool.slack + 1);
+        let is_made = boxed_shares.as_ref().is_some_and(|shares| shares.try_insert(area, share));
         (!is_made).then(|| _ = pool.direct.fetch_add(self.amount, Relaxed))
     }
 }
@@ -505,7 +515,7 @@ impl Update for Centre<'_> {
     #[inline(always)]
     unsafe fn in_sequence(self, sequence: Sequence, route: Route) -> Option<()> {
         // SAFETY: the sequence is this thread's, and the route leads to a share.
-        let moved = unsafe { sequence.move_floor(route, (self.0.batch - 1).into()) }?;
+        let moved = unsafe { sequence.move_floor(route, self.0.pool.slack.into()) }?;
         self.0.pool.published.fetch_add(moved, Relaxed);
         Some(())
     }

@@ -4,12 +4,13 @@
 //! compiler puts cold code after that.
 
 use std::collections::BTreeMap;
+use std::fs;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
 use crate::linking::link;
-use crate::support::machine::MACHINES;
+use crate::support::machine::{MACHINES, Machine};
 use crate::support::run::{Run, command, work_folder};
 use crate::support::{setup, toolchain};
 
@@ -21,7 +22,7 @@ const LIMITS: [(&str, [usize; 6]); 12] = [
     ("this_cpu_read", [15, 24, 26, 2, 7, 6]),
     ("this_cpu_write", [13, 22, 24, 2, 7, 6]),
     ("box_inc", [19, 29, 34, 0, 0, 0]),
-    ("counter_inc", [21, 32, 34, 15, 34, 31]),
+    ("counter_inc", [21, 29, 31, 15, 18, 20]),
     // In a kernel these have loops for nested handlers, so a count would say little.
     ("stack_push", [20, 28, 30, 0, 0, 0]),
     ("stack_pop", [21, 29, 32, 0, 0, 0]),
@@ -30,6 +31,20 @@ const LIMITS: [(&str, [usize; 6]); 12] = [
     ("handle_", [1, 7, 2, 1, 5, 2]),
     ("other_", [17, 29, 35, 12, 18, 14]),
 ];
+
+/// Other builds of a kernel: the processor, its flags, a feature of the runtime's, and the most
+/// instructions in `this_cpu_add`. Keeping the base register costs one more on x86_64 alone.
+const OTHER_KERNELS: [(&str, &str, &str, usize); 7] = [
+    ("x86_64", "", "base-kernel", 3),
+    ("aarch64", "", "base-kernel", 11),
+    ("riscv64", "", "base-kernel", 6),
+    ("loongarch64", "", "base-r21", 8),
+    ("loongarch64", "", "base-kernel", 8),
+    ("aarch64", "-C target-feature=+lse", "alloc", 8),
+    ("aarch64", "-C target-feature=+lse", "base-kernel", 8),
+];
+
+const PROBES: &str = "--release --manifest-path tests/link/Cargo.toml -p probes";
 
 /// What an increment may add to a program: its code, its abort stub and its descriptor.
 const MOST_BYTES: usize = 128;
@@ -52,10 +67,16 @@ impl Probes {
             _ if target.starts_with("riscv64") => "--mattr=+m,+a,+c",
             _ => "",
         });
+        Ok(Self::parse(&objdump.arg(file).text()?))
+    }
+
+    /// Reads a disassembly, or the compiler's own assembly.
+    fn parse(text: &str) -> Self {
         let (mut probes, mut current) = (BTreeMap::<String, Vec<String>>::new(), None);
-        for line in objdump.arg(file).text()?.lines() {
+        for line in text.lines() {
             let instruction = line.split_whitespace().collect::<Vec<_>>().join(" ");
-            if let Some((_, name)) = line.strip_suffix(">:").and_then(|line| line.split_once('<')) {
+            if let Some(label) = line.strip_suffix(':') {
+                let name = label.trim_end_matches('>').rsplit('<').next().unwrap_or(label);
                 // RISC-V keeps local labels in its symbol table.
                 if !name.starts_with(['.', '$']) {
                     let is_probe = LIMITS.iter().any(|(start, _)| name.starts_with(start));
@@ -63,15 +84,16 @@ impl Probes {
                 }
             } else if instruction.starts_with("ret") {
                 current = None;
-            } else if let Some(name) = current.as_ref().filter(|_| line.starts_with([' ', '\t'])) {
+            } else if let Some(name) = current.as_ref().filter(|_| is_instruction(line)) {
                 probes.entry(name.clone()).or_default().push(instruction);
             }
         }
-        Ok(Self(probes))
+        Self(probes)
     }
 
-    fn check(&self, name: &str, column: usize) -> Result<()> {
-        let checked = LIMITS.into_iter().filter(|(_, limits)| limits[column] > 0);
+    /// `limits` has the start of some probes' names, and the most instructions for each.
+    fn check(&self, name: &str, limits: &[(&str, usize)]) -> Result<()> {
+        let checked = limits.iter().copied().filter(|&(_, limit)| limit > 0);
         // On aarch64 Linux an atomic, which a handle's operation is, calls the compiler's library.
         let may_call: &[&str] = match name {
             "aarch64-unknown-linux-gnu" => &["guard_", "assumed_", "handle_", "other_handle_"],
@@ -90,11 +112,11 @@ impl Probes {
             ensure!(found.is_none(), "{name}: {probe} has {found:?}: {path:#?}");
         }
         print!("{name}:");
-        for (start, limits) in checked {
+        for (start, limit) in checked {
             let named = self.0.iter().filter(|(probe, _)| probe.starts_with(start));
             let (probe, path) =
                 named.max_by_key(|(_, path)| path.len()).with_context(|| format!("no {start}"))?;
-            let (count, limit) = (path.len(), limits[column]);
+            let count = path.len();
             ensure!(
                 count <= limit,
                 "{name}: {probe} has {count} instructions, over {limit}: {path:#?}"
@@ -106,13 +128,22 @@ impl Probes {
     }
 }
 
+/// Directives and comments start with a sign.
+fn is_instruction(line: &str) -> bool {
+    line.starts_with([' ', '\t']) && line.trim_start().starts_with(char::is_alphabetic)
+}
+
+fn column(column: usize) -> [(&'static str, usize); LIMITS.len()] {
+    LIMITS.map(|(start, limits)| (start, limits[column]))
+}
+
 pub fn check() -> Result<()> {
     setup::require("asm")?;
 
     let mut build = link::cargo("rustc --release -p probes --example linked")?;
     build.arg("--message-format=short").words("-- -C link-dead-code").run()?;
     let linked = work_folder("link")?.join("release/examples/linked");
-    Probes::read(&linked, "x86_64")?.check("x86_64 Linux", 0)?;
+    Probes::read(&linked, "x86_64")?.check("x86_64 Linux", &column(0))?;
     let symbols = command("llvm-nm --print-size --radix=d").arg(&linked).text()?;
     let size = symbols.lines().find(|line| line.ends_with(" this_cpu_inc"));
     let size: usize = size.and_then(|line| line.split(' ').nth(1)).context("no size")?.parse()?;
@@ -122,13 +153,26 @@ pub fn check() -> Result<()> {
 
     let hosted =
         ["aarch64-unknown-linux-gnu", "riscv64gc-unknown-linux-gnu"].map(|target| (target, ""));
-    // Debian's disassembler does not know loongarch64.
     let kernels = MACHINES[..3].iter().map(|machine| (machine.target, machine.flags));
-    for (column, (target, flags)) in (1..).zip(hosted.into_iter().chain(kernels)) {
+    for (position, (target, flags)) in (1..).zip(hosted.into_iter().chain(kernels)) {
         let mut build = toolchain::cargo("build", target, flags)?;
-        build.words("--release --manifest-path tests/link/Cargo.toml -p probes").run()?;
+        build.words(PROBES).run()?;
         let library = toolchain::output_folder(target)?.join("release/libprobes.rlib");
-        Probes::read(&library, target)?.check(target, column)?;
+        Probes::read(&library, target)?.check(target, &column(position))?;
+    }
+
+    // Debian's disassembler does not know loongarch64, so these are read as the compiler wrote them.
+    for (position, (processor, flags, feature, limit)) in OTHER_KERNELS.into_iter().enumerate() {
+        let target = Machine::named(processor)?.target;
+        let assembly = work_folder("asm")?.join(format!("{position}.s"));
+        let mut build = toolchain::cargo("rustc", target, flags)?;
+        build.words(&format!("{PROBES} --lib --features percpu-runtime/{feature}"));
+        build
+            .words("-- -C codegen-units=1 --emit")
+            .arg(format!("asm={}", assembly.display()))
+            .run()?;
+        let probes = Probes::parse(&fs::read_to_string(&assembly)?);
+        probes.check(&format!("{target} {flags} {feature}"), &[("this_cpu_add", limit)])?;
     }
     Ok(())
 }

@@ -79,7 +79,14 @@ const GROUPS: &[Group] = &[
     Group { name: "wasm", targets: &WASM, needs: &[("node", "nodejs")] },
     Group {
         name: "asm",
-        targets: &[KERNELS[0], KERNELS[1], KERNELS[2], "aarch64-unknown-linux-gnu", CHECKED[0]],
+        targets: &[
+            KERNELS[0],
+            KERNELS[1],
+            KERNELS[2],
+            KERNELS[3],
+            "aarch64-unknown-linux-gnu",
+            CHECKED[0],
+        ],
         needs: &[("llvm-objdump", "llvm")],
     },
     Group {

@@ -125,7 +125,6 @@ pub(crate) fn libc_symbols() -> (*const isize, *const u32) {
 /// The offset of a byte of this object's thread-local storage from the thread pointer, and the TLS
 /// descriptor that gave it. There is none if the linker has put in the offset itself.
 #[cfg(has_tls_descriptors)]
-#[inline(never)]
 pub(crate) fn tls_descriptor() -> (isize, Option<&'static [usize; 2]>) {
     let (offset, function, descriptor): (isize, usize, *const [usize; 2]);
     // SAFETY: it is the ABI's sequence, whose call keeps all but `x0`. If the linker rewrites it,
@@ -133,15 +132,14 @@ pub(crate) fn tls_descriptor() -> (isize, Option<&'static [usize; 2]>) {
     unsafe {
         asm!(
             ".pushsection .tbss.percpu, \"awT\", @nobits",
-            ".Lpercpu_byte_{this}: .zero 1",
+            "2: .zero 1",
             ".popsection",
-            "adrp x0, :tlsdesc:.Lpercpu_byte_{this}",
-            "ldr x1, [x0, :tlsdesc_lo12:.Lpercpu_byte_{this}]",
-            "add x0, x0, :tlsdesc_lo12:.Lpercpu_byte_{this}",
+            "adrp x0, :tlsdesc:2b",
+            "ldr x1, [x0, :tlsdesc_lo12:2b]",
+            "add x0, x0, :tlsdesc_lo12:2b",
             "mov x2, x0",
-            ".tlsdesccall .Lpercpu_byte_{this}",
+            ".reloc ., R_AARCH64_TLSDESC_CALL, 2b",
             "blr x1",
-            this = sym tls_descriptor,
             out("x0") offset,
             inout("x1") 0usize => function,
             out("x2") descriptor,

@@ -12,6 +12,7 @@
 //! | [`MOVED`] | Is in the next slot | Only the box's drop |
 
 use core::alloc::Layout;
+use core::ptr::NonNull;
 use core::{iter, mem};
 
 use super::heap::{self, BoxError, GRANULE, Position};
@@ -34,7 +35,7 @@ pub(super) struct Slot {
     // The route, worked out once so that a call site only loads it.
     entry: BaseEntry,
     flag_in_ledger: usize,
-    pub(super) value_in_ledger: *mut u8,
+    pub(super) value_in_ledger: NonNull<u8>,
 
     position: Position,
     granules: u32,
@@ -70,6 +71,7 @@ impl Slot {
 
     fn at(position: Position, granules: u32) -> Self {
         let (flag, value_in_ledger) = position.in_ledger();
+        let value_in_ledger = NonNull::new(value_in_ledger).expect("a position is never 0");
         let entry = BaseEntry::of_block(position.block());
         Self {
             entry,
@@ -83,7 +85,7 @@ impl Slot {
     #[inline]
     fn notes(&self) -> &Notes {
         // SAFETY: the granule is this slot's, is aligned, and started as zeros.
-        unsafe { &*self.value_in_ledger.cast() }
+        unsafe { self.value_in_ledger.cast().as_ref() }
     }
 
     /// The calls that are making copies of this slot.
@@ -99,7 +101,7 @@ impl Slot {
 
     #[inline(always)]
     pub(super) fn route(&self) -> Route {
-        let address = self.value_in_ledger.addr();
+        let address = self.value_in_ledger.addr().get();
         Route::Indirect { entry: self.entry, ready: self.flag_in_ledger, address }
     }
 
@@ -115,7 +117,7 @@ impl Slot {
         // SAFETY: the flag lies inside the area's block, which started as zeros and is never freed.
         // Flags are only ever used as atomics.
         let flag = unsafe { &*distance.wrapping_add(self.flag_in_ledger).cast() };
-        Place { value: distance.wrapping_add(self.value_in_ledger.addr()), flag }
+        Place { value: distance.wrapping_add(self.value_in_ledger.addr().get()), flag }
     }
 
     /// The place in `area`, which gets the block now if it has to.
@@ -217,7 +219,7 @@ impl Slot {
             }
             // SAFETY: nothing uses the notes, and each other byte of the slot now holds zeros.
             unsafe {
-                heap::clear(slot.value_in_ledger, size_of::<Notes>());
+                heap::clear(slot.value_in_ledger.as_ptr(), size_of::<Notes>());
                 heap::free(slot.position, slot.granules as usize);
             }
         }

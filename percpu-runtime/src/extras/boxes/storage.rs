@@ -227,7 +227,7 @@ unsafe impl<T: Value + ?Sized> Whole for Boxed<T> {
 
     #[inline(always)]
     fn specimen(&self) -> *const u8 {
-        self.slot.value_in_ledger
+        self.slot.value_in_ledger.as_ptr()
     }
 
     #[inline(always)]
