@@ -125,3 +125,21 @@ fn room_that_one_size_frees_serves_another() {
         assert!(second > first * 3 / 4, "{first} bytes fitted, and then {second}");
     });
 }
+
+#[test]
+fn chunk_that_is_used_again_keeps_its_values() {
+    on_both_backends_at_once(|| {
+        let counted = || {
+            let count = PerCpuBox::<[Local<u64>]>::zeroed_slice(100);
+            field!(count[99]).this_cpu_inc();
+            count
+        };
+        // Each round leaves one chunk idle, fills it again, and then frees others.
+        let mut kept = Vec::new();
+        for _ in 0..4 {
+            drop(many(400, counted));
+            kept.extend(many(400, counted));
+        }
+        assert!(kept.iter().all(|count| field!(count[99]).sum() == 1));
+    });
+}

@@ -219,6 +219,7 @@ impl Once {
 struct Reset<'a>(&'a AtomicUsize);
 
 impl Drop for Reset<'_> {
+    #[inline]
     fn drop(&mut self) {
         self.0.store(0, Release);
     }

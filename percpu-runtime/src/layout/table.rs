@@ -109,6 +109,7 @@ pub(crate) fn areas() -> Areas {
 
 /// The spares, by rising index.
 #[cfg(not(bare_metal))]
+#[inline]
 pub(crate) fn spares() -> impl Iterator<Item = Area> {
     Areas::from_index(CPUS_END.load(Relaxed)).filter(|area| area.home().is_some())
 }

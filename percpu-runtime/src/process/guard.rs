@@ -151,6 +151,7 @@ fn is_listed(area: Area) -> bool {
     !areas::state(area).next_held.load(Relaxed).is_null()
 }
 
+#[inline]
 fn next_held(area: Area) -> Option<Area> {
     let next = areas::state(area).next_held.load(Relaxed);
     // SAFETY: `link` stores only bases.
@@ -188,6 +189,7 @@ pub(super) fn put_first<'a>(
     struct First<'a>(&'a Thread, Area);
 
     impl Drop for First<'_> {
+        #[inline]
         fn drop(&mut self) {
             let Self(thread, area) = *self;
             if let Some(last) = held_areas(thread).last().filter(|&last| last != area) {

@@ -143,6 +143,7 @@ impl Claim {
     }
 
     /// Sends the area's next user the slow way, now or after the next release.
+    #[inline]
     fn park(&self) {
         replace(&self.vacancy, self.key().0, PARKED);
         replace(&self.owner, self.key().0, PARKED);

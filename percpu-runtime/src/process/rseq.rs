@@ -30,7 +30,7 @@ static MAY_BE_UNLOADED: AtomicBool = AtomicBool::new(false);
 /// Another namespace has its own C library, whose thread keys would overwrite the program's.
 static IS_IN_OTHER_NAMESPACE: AtomicBool = AtomicBool::new(false);
 
-protect!(OF_LIBC);
+protect!(OF_LIBC, fence);
 
 // ---- What a thread's sequences use ----
 

@@ -104,6 +104,7 @@ impl Announcement {
 }
 
 impl Drop for Announcement {
+    #[inline]
     fn drop(&mut self) {
         self.0.inspect(|&area| _ = areas::state(area).holder_visits.fetch_add(1, Relaxed));
     }

@@ -102,3 +102,22 @@ fn handler_may_count_in_a_zeroed_box_during_its_first_write() {
         while_held(|_| first_write());
     });
 }
+
+#[test]
+fn handler_may_make_a_box_while_another_is_made() {
+    type Words = PerCpuBox<[Local<u64>]>;
+    static HANDLERS: RwLock<Option<Words>> = RwLock::new(None);
+    // The first fits one word of the heap's bitmap, and the second spans three.
+    let in_handler = || *HANDLERS.write().unwrap() = Some(Words::zeroed_slice(3));
+    on_both_backends_at_once(|| {
+        let _has_the_block = Words::zeroed_slice(1);
+        for len in [2, 150] {
+            interrupt_each_step(in_handler, || {
+                let own = traced(|| Words::zeroed_slice(len));
+                let other = HANDLERS.write().unwrap().take().unwrap();
+                (0..len).for_each(|index| field!(own[index]).this_cpu_inc());
+                (0..other.len()).all(|index| field!(other[index]).sum() == 0)
+            });
+        }
+    });
+}

@@ -11,11 +11,13 @@ pub struct Mutant {
     pub caught_by: &'static [&'static str],
 }
 
-const PROTOCOL: &str = "backend/hosted/protocol.rs";
+const PROTOCOL: &str = "process/protocol.rs";
 const SEQUENCES: &str = "arch/x86_64/rseq.rs";
-const SLOTS: &str = "local/stack/slots.rs";
-const ONCE: &str = "variable/storage/once.rs";
-const COUNTER: &str = "tools/counter/batched.rs";
+const STACK: &str = "extras/stack/raw.rs";
+const LAZY: &str = "extras/lazy.rs";
+const COUNTER: &str = "extras/counter.rs";
+const HEAP: &str = "extras/boxes/heap.rs";
+const SLOT: &str = "extras/boxes/slot.rs";
 
 pub const MUTANTS: &[Mutant] = &[
     Mutant {
@@ -66,8 +68,8 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "no fence",
         file: PROTOCOL,
-        right: "!S::fence(claim.key().cpu())",
-        wrong: "S::likely_cpu() == 12345",
+        right: "!A::fence(claim.key().cpu())",
+        wrong: "A::likely_cpu() == 12345",
         caught_by: &[
             "protocol visit_excludes",
             "api exactness::visits_exclude",
@@ -84,8 +86,8 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "relaxed release",
         file: PROTOCOL,
-        right: "claim.owner.store(vacancy, Release);",
-        wrong: "claim.owner.store(vacancy, Relaxed);",
+        right: "self.owner.store(vacancy, Release);",
+        wrong: "self.owner.store(vacancy, Relaxed);",
         caught_by: &[
             "protocol guards_exclude",
             "protocol atomic_claims",
@@ -108,49 +110,112 @@ pub const MUTANTS: &[Mutant] = &[
     },
     Mutant {
         name: "thread is not pointed back",
-        file: "backend/hosted/hold.rs",
+        file: "process/guard.rs",
         right: "thread.area() != Some(area)",
         wrong: "thread.area().is_none()",
         caught_by: &["process stepping::handler_that_runs"],
     },
     Mutant {
-        name: "racing first uses do not wait their turn",
-        file: "variable/storage/heap/boxed.rs",
-        right: "place.filled().is_none()",
-        wrong: "true",
+        name: "racing first uses both fill the copy",
+        file: SLOT,
+        right: "if place.replace_flag(EMPTY, FILLING) {",
+        wrong: "if place.replace_flag(EMPTY, FILLING) || place.replace_flag(FILLED, FILLING) {",
         caught_by: &["api boxes::racing"],
     },
     Mutant {
+        name: "a half-made copy is taken as there",
+        file: SLOT,
+        right: "self.replace_flag(FILLING, MOVED);",
+        wrong: "self.replace_flag(FILLING, FILLED);",
+        caught_by: &["process stepping::boxes::handler_may_fill_the_copy"],
+    },
+    Mutant {
+        name: "a writer misses that its copy has moved",
+        file: SLOT,
+        right: "if place.replace_flag(FILLING, FILLED) {",
+        wrong: "if place.flag.swap(FILLED, Release) != 99 {",
+        caught_by: &["process stepping::boxes::handler_may_fill_the_copy"],
+    },
+    Mutant {
+        name: "freed memory is not zeroed",
+        file: SLOT,
+        right: "slot.granules as usize * GRANULE",
+        wrong: "GRANULE",
+        caught_by: &["api zeroed::reused_memory"],
+    },
+    Mutant {
+        name: "a freed copy keeps its flag",
+        file: SLOT,
+        right: "place.flag.store(EMPTY, Relaxed);",
+        wrong: "",
+        caught_by: &["api zeroed::box_that_takes"],
+    },
+    Mutant {
+        name: "two boxes claim the heap's same granules",
+        file: HEAP,
+        right: "self.0[word].fetch_or(bits, Acquire) & bits",
+        wrong: "self.0[word].fetch_or(bits, Acquire) & bits & (usize::BITS as usize >> 12)",
+        caught_by: &["process stepping::boxes::handler_may_make"],
+    },
+    Mutant {
+        name: "a chunk is discarded while it is in use",
+        file: HEAP,
+        right: "if !bitmap.claim(granules.clone()) {",
+        wrong: "if !bitmap.claim(granules.clone()) && page == 1 {",
+        caught_by: &["process heap::chunk_that"],
+    },
+    Mutant {
+        name: "free pages are kept",
+        file: HEAP,
+        right: "older.0 != 0 && older != chunk",
+        wrong: "older.0 == 1 && older != chunk",
+        caught_by: &["process heap::memory_that"],
+    },
+    Mutant {
+        name: "each free chunk is discarded at once",
+        file: HEAP,
+        right: "let older = Position(IDLE_CHUNK.swap(chunk.0, Relaxed));",
+        wrong: "let older = Position(IDLE_CHUNK.swap(chunk.0, Relaxed)); discard_chunk(chunk, page);",
+        caught_by: &["process heap::making_and_dropping_seldom"],
+    },
+    Mutant {
+        name: "a sum makes the copies of a zeroed box",
+        file: "extras/boxes/storage.rs",
+        right: "        self.init.is_none()\n",
+        wrong: "        false\n",
+        caught_by: &["process heap::summing"],
+    },
+    Mutant {
         name: "a CPU can get two areas",
-        file: "memory/table.rs",
-        right: "Some(next) if next.index() == index =>",
-        wrong: "Some(next) if next.index() == 12345 =>",
+        file: "layout/table.rs",
+        right: "if area.index() == index {",
+        wrong: "if area.index() == index + 12345 {",
         caught_by: &["process stepping::start_up"],
     },
     Mutant {
         name: "start-up is announced before it is done",
-        file: "backend/hosted/startup.rs",
-        right: "    choice::make();",
-        wrong: "STARTED.store(true, Ordering::Release); choice::make();",
+        file: "process/startup.rs",
+        right: "fn start_process() {",
+        wrong: "fn start_process() { STARTED.store(true, Ordering::Release);",
         caught_by: &["process stepping::start_up"],
     },
     Mutant {
         name: "a lazy copy is used while it is being made",
-        file: ONCE,
+        file: LAZY,
         right: "_ => self.wait(guard, task, process, type_name),",
         wrong: "_ if task == 0 => self.wait(guard, task, process, type_name), _ => return f(),",
         caught_by: &["api lazy::racing"],
     },
     Mutant {
-        name: "initialisers are taken to end in order",
-        file: "variable/storage/nesting.rs",
-        right: "later.last().map_or(",
-        wrong: "later.take(0).last().map_or(",
-        caught_by: &["process coroutines::initialisers"],
+        name: "a kept guard is forgotten",
+        file: "process/guard.rs",
+        right: "(None, Some(next)) => unsafe { thread.point_at(next) },",
+        wrong: "(None, Some(_)) => {}",
+        caught_by: &["api visits::thread_stays"],
     },
     Mutant {
         name: "a lazy cycle is not followed",
-        file: ONCE,
+        file: LAZY,
         right: "if runner == task {",
         wrong: "if runner == 1 {",
         caught_by: &["api lazy::cycle"],
@@ -171,24 +236,31 @@ pub const MUTANTS: &[Mutant] = &[
     },
     Mutant {
         name: "a stack's owner misses that a handler came",
-        file: SLOTS,
+        file: STACK,
         right: "link | TOUCHED",
         wrong: "link",
         caught_by: &["process stepping::stacks::inside"],
     },
     Mutant {
-        name: "a stack's handler uses the slot under an overlay",
-        file: SLOTS,
+        name: "a stack's handler uses the entry under an overlay",
+        file: STACK,
         right: "if overlay.index == index {",
         wrong: "if overlay.index == usize::MAX {",
         caught_by: &["process stepping::stacks::inside"],
     },
     Mutant {
-        name: "a refused job takes a guard",
-        file: "backend/hosted/job.rs",
-        right: "in_sequences().unwrap_or_else(",
-        wrong: "None.and_then(|()| in_sequences()).unwrap_or_else(",
+        name: "a refused update takes a guard",
+        file: "process/this_cpu.rs",
+        right: "for _ in 0..MAX_RESTARTS {",
+        wrong: "for _ in MAX_RESTARTS..MAX_RESTARTS {",
         caught_by: &["process crowd::counters_and_stacks"],
+    },
+    Mutant {
+        name: "a counter hides a batch while it publishes",
+        file: COUNTER,
+        right: "u64::from(self.pool.publishing.load(Acquire))",
+        wrong: "0",
+        caught_by: &["process stepping::counter"],
     },
     Mutant {
         name: "a take resets what it has not read",
@@ -200,78 +272,90 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "a limit is checked apart from the add",
         file: COUNTER,
-        right: "self.pool.adjust(add_if_it_fits)",
+        right: "self.adjust(add_if_it_fits)",
         wrong: "add_if_it_fits(self.pool.adjustment.load(Acquire)).inspect(|_| { std::thread::yield_now(); self.pool.adjustment.fetch_add(amount, Acquire); }).is_some()",
         caught_by: &["api counter::racing_limited"],
     },
     Mutant {
         name: "a visitor gives up on holders that wait for a CPU",
-        file: "backend/hosted/visit.rs",
-        right: "None => (self.waited - self.last_progress)",
-        wrong: "None => (self.waited * 20)",
+        file: "process/visit.rs",
+        right: "self.run_since_overdue >= TURN,",
+        wrong: "self.waited * 20 >= PATIENCE,",
         caught_by: &["process crowd::scrapes"],
     },
     Mutant {
         name: "kernel: a lock's flag is set in two steps",
-        file: "backend/bare_metal/hold.rs",
+        file: "kernel/backend.rs",
         right: "arch::local::apply::<op::CompareSwap, usize>(flag, Operands { value: 1, expected: 0 }) == 0",
         wrong: "let step = |value| arch::local::apply::<op::CompareSwap, usize>(flag, Operands { value, expected: 0 }); step(0) == 0 && (step(1), true).1",
         caught_by: &["xtask kernel riscv64 => FAILED: a call never shares"],
     },
     Mutant {
         name: "kernel: the first guard to drop unmasks",
-        file: "backend/bare_metal/masking.rs",
-        right: "if masks == 1 && was_enabled",
-        wrong: "if masks >= 1 && was_enabled",
+        file: "kernel/masking.rs",
+        right: "masks == 1 && was_enabled",
+        wrong: "masks >= 1 && was_enabled",
         caught_by: &["xtask kernel x86_64 => FAILED: a guard masks"],
     },
     Mutant {
         name: "kernel: machine mode masks the wrong bit",
-        file: "arch/riscv64/cpu.rs",
+        file: "arch/riscv64/kernel.rs",
         right: "{ 1 << 3 }",
         wrong: "{ 1 << 1 }",
         caught_by: &["xtask kernel riscv64-machine => FAILED: a guard masks"],
     },
     Mutant {
-        name: "kernel: an operation is not pinned",
-        file: "backend/bare_metal/job.rs",
-        right: "cpu::pinned(|| copies.existing_word(state::current_area()).map(as_owner))",
-        wrong: "copies.existing_word(state::current_area()).map(as_owner)",
-        caught_by: &["xtask kernel aarch64 => FAILED: tasks move"],
+        name: "kernel: an update is not pinned",
+        file: "kernel/backend.rs",
+        right: "cpu::pinned(as_owner)",
+        wrong: "as_owner()",
+        caught_by: &["xtask kernel aarch64 => FAILED"],
     },
     Mutant {
         name: "kernel: an operation on a static is not pinned",
-        file: "arch/riscv64/cpu.rs",
-        right: "Some(pinned(|| unsafe {",
-        wrong: "Some(Some(()).map_or(operands.value, |()| unsafe {",
-        caught_by: &["xtask kernel riscv64 => FAILED: tasks move"],
+        file: "arch/cpu.rs",
+        right: "        pinned(|| {\n",
+        wrong: "        Some(()).map_or(operands.value, |()| {\n",
+        caught_by: &[
+            "xtask kernel riscv64 => FAILED: tasks move",
+            "xtask kernel aarch64 => FAILED: tasks move",
+        ],
     },
     Mutant {
         name: "kernel: a restarted CPU keeps its mail",
-        file: "backend/bare_metal/lifecycle.rs",
-        right: "ipi::discard(area);",
-        wrong: "let _ = ipi::discard;",
+        file: "kernel/startup.rs",
+        right: "cross_calls::empty_mailbox(area, |_| ());",
+        wrong: "",
         caught_by: &["xtask simulate => owes_nothing stdout"],
     },
     Mutant {
         name: "kernel: a CPU shows as online before it discards its mail",
-        file: "backend/bare_metal/lifecycle.rs",
+        file: "kernel/startup.rs",
         right: "compare_exchange(OFFLINE, STARTING,",
         wrong: "compare_exchange(OFFLINE, STARTING.max(ONLINE),",
         caught_by: &["xtask simulate => shows_as_online stdout"],
     },
     Mutant {
         name: "kernel: the saved flag is read after the depth is given up",
-        file: "backend/bare_metal/masking.rs",
-        right: "if masks == 1 && was_enabled",
-        wrong: "compiler_fence(SeqCst); if masks == 1 && was_enabled && state.was_enabled.load(Relaxed)",
+        file: "kernel/masking.rs",
+        right: "masks == 1 && was_enabled",
+        wrong: "compiler_fence(SeqCst); masks == 1 && was_enabled && state.was_enabled.load(Relaxed)",
         caught_by: &["xtask simulate => at_any_step stdout"],
     },
     Mutant {
         name: "kernel: a caller does not serve its mailbox",
-        file: "backend/bare_metal/ipi.rs",
+        file: "kernel/visit.rs",
         right: "        handle_ipi();\n        let is_late",
         wrong: "        let is_late",
         caught_by: &["xtask kernel x86_64 => `Err` value: BusyCpus"],
     },
 ];
+
+#[test]
+fn each_mutant_fits_one_place() {
+    let source = crate::support::run::root().join("percpu-runtime/src");
+    for mutant in MUTANTS {
+        let text = std::fs::read_to_string(source.join(mutant.file)).unwrap();
+        assert_eq!(text.matches(mutant.right).count(), 1, "{}", mutant.name);
+    }
+}

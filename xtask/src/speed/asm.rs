@@ -21,8 +21,8 @@ const LIMITS: [(&str, [usize; 6]); 12] = [
     ("this_cpu_add", [13, 23, 25, 2, 11, 6]),
     ("this_cpu_read", [15, 24, 26, 2, 7, 6]),
     ("this_cpu_write", [13, 22, 24, 2, 7, 6]),
-    ("box_inc", [19, 29, 34, 0, 0, 0]),
-    ("counter_inc", [21, 29, 31, 15, 18, 20]),
+    ("box_inc", [18, 28, 33, 0, 0, 0]),
+    ("counter_inc", [21, 29, 31, 15, 17, 19]),
     // In a kernel these have loops for nested handlers, so a count would say little.
     ("stack_push", [20, 28, 30, 0, 0, 0]),
     ("stack_pop", [21, 29, 32, 0, 0, 0]),
@@ -47,7 +47,7 @@ const OTHER_KERNELS: [(&str, &str, &str, usize); 7] = [
 const PROBES: &str = "--release --manifest-path tests/link/Cargo.toml -p probes";
 
 /// What an increment may add to a program: its code, its abort stub and its descriptor.
-const MOST_BYTES: usize = 128;
+const MOST_BYTES: usize = 122;
 const STUB_AND_DESCRIPTOR: usize = 12 + 32;
 
 /// Calls, bus locks, barriers and system calls, on any processor.

@@ -294,6 +294,7 @@ impl Place {
 struct Abandon(Place, usize);
 
 impl Drop for Abandon {
+    #[inline]
     fn drop(&mut self) {
         // SAFETY: the flag has given the place to this task, whatever it says by now.
         unsafe { heap::clear(self.0.value, self.1) };
