@@ -4,7 +4,7 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::linking::link::{LINK_ERROR, cargo, expect};
+use crate::linking::link::{cargo, expect};
 use crate::support::run::Run;
 use crate::support::targets::{FALLBACK, HOST};
 
@@ -17,7 +17,7 @@ pub fn test() -> Result<()> {
     expect("using a dylib's variable", &mut with_dylib("run --example uses")?, "rseq")?;
     let error = with_dylib("build --example declares")?.failure()?.unwrap_or_default();
     ensure!(
-        error.contains(LINK_ERROR),
+        error.contains("percpu_variables_must_be_linked_into_the_same_binary_as_percpu_runtime"),
         "declaring a variable outside the runtime's dylib must fail to link, and say why\n{error}"
     );
     println!("ok: declaring a variable outside the runtime's dylib fails to link");

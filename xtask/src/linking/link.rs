@@ -14,10 +14,6 @@ use crate::support::setup;
 pub const NO_LIBC_RSEQ: (&str, &str) = ("GLIBC_TUNABLES", "glibc.pthread.rseq=0");
 pub const PORTABLE: (&str, &str) = ("PERCPU_BACKEND", "portable");
 
-/// The missing symbol, where a variable and the runtime would be in different objects.
-pub const LINK_ERROR: &str =
-    "percpu_variables_must_be_linked_into_the_same_binary_as_percpu_runtime";
-
 /// Each linker, with all the collecting and folding that it can do.
 pub const LINKERS: [&str; 3] = [
     "-fuse-ld=bfd -Wl,--gc-sections -Wl,-z,start-stop-gc",

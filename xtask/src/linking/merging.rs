@@ -9,9 +9,7 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 
-use crate::linking::link::{
-    LINK_ERROR, LINKERS, NO_LIBC_RSEQ, PORTABLE, c_compiler, cargo, expect, gcc, library, scratch,
-};
+use crate::linking::link::{LINKERS, NO_LIBC_RSEQ, PORTABLE, cargo, expect, gcc, library};
 use crate::support::run::{Run, command, work_folder};
 
 /// What the refusal advises. Each makes an object use its own definitions.
@@ -113,20 +111,15 @@ impl Archives {
     /// The linker then finds the runtime in the object, and need not take it from the archive. The
     /// program's variables would be unknown to that copy.
     fn object_before_archive(&self, linker: &str) -> Result<()> {
-        let ([_, second], program) = (self.objects("")?, scratch("objects")?);
+        let [_, second] = self.objects("")?;
         let words = format!("objects.c -DOWN_COPY -Wl,--no-as-needed {linker}");
+        let program = gcc("objects", &words, &[&second, &self.first])?;
         let name = format!("an object before an archive, {linker}");
-        match c_compiler("gcc", &program, &words, &[&second, &self.first]).failure()? {
-            None => {
-                let mut program = Command::new(program);
-                judge(&name, program.arg("local").arg(second), "rseq", Outcome::ExactOrRefused)
-            }
-            Some(error) => {
-                ensure!(error.contains(LINK_ERROR), "{name} fails for another reason\n{error}");
-                println!("ok: {name}, fails to link");
-                Ok(())
-            }
-        }
+        let imports = Vec::from_iter(
+            runtime_symbols(&program)?.into_iter().filter(|line| line.contains(" UND ")),
+        );
+        ensure!(imports.is_empty(), "{name}: the program imports\n{}", imports.join("\n"));
+        expect(&name, Command::new(program).arg("local").arg(second), "rseq")
     }
 
     /// Objects that cannot see each other have no cause to refuse.
@@ -147,12 +140,8 @@ impl Archives {
 fn exports_are_protected(archive: &Path) -> Result<()> {
     let words = "-shared -Wl,--whole-archive";
     let object = gcc("whole.so", words, &[archive, Path::new("-Wl,--no-whole-archive")])?;
-    let symbols = command("readelf --dyn-syms --wide --demangle").arg(object).text()?;
-    let (exposed, protected): (Vec<_>, Vec<_>) = symbols
-        .lines()
-        .filter(|line| line.contains("percpu_runtime::"))
-        .filter(|line| !MAY_BE_MERGED.iter().any(|name| line.contains(name)))
-        .partition(|line| !line.contains(" PROTECTED "));
+    let (exposed, protected): (Vec<_>, Vec<_>) =
+        runtime_symbols(&object)?.into_iter().partition(|line| !line.contains(" PROTECTED "));
     ensure!(!protected.is_empty(), "readelf lists none of the runtime's symbols");
     ensure!(
         exposed.is_empty(),
@@ -161,6 +150,15 @@ fn exports_are_protected(archive: &Path) -> Result<()> {
     );
     println!("ok: the runtime's {} exports are protected", protected.len());
     Ok(())
+}
+
+/// What readelf says of each symbol of the runtime that the loader sees and must not merge.
+fn runtime_symbols(file: &Path) -> Result<Vec<String>> {
+    let symbols = command("readelf --dyn-syms --wide --demangle").arg(file).text()?;
+    let matters = |line: &&str| {
+        line.contains("percpu_runtime::") && !MAY_BE_MERGED.iter().any(|name| line.contains(name))
+    };
+    Ok(symbols.lines().filter(matters).map(str::to_owned).collect())
 }
 
 fn beside_a_cdylib(archive: &Path) -> Result<()> {
