@@ -22,6 +22,7 @@ impl CpuId {
     /// ```
     #[inline]
     pub fn from_index(index: usize) -> Option<Self> {
+        crate::layout::link::note_user();
         backend::start();
         table::area_at(index).map(Self)
     }
@@ -138,6 +139,7 @@ impl FusedIterator for Cpus {}
 #[doc(alias = "for_each_possible_cpu")]
 #[inline]
 pub fn cpus() -> Cpus {
+    crate::layout::link::note_user();
     backend::start();
     Cpus(table::areas())
 }

@@ -44,6 +44,7 @@ impl PreemptGuard {
     #[expect(clippy::new_without_default, reason = "taking a guard is an act, not a default value")]
     #[inline(always)]
     pub fn new() -> Self {
+        crate::layout::link::note_user();
         Self { raw: RawGuard::new() }
     }
 
@@ -62,6 +63,7 @@ impl PreemptGuard {
     #[must_use = "the guard protects nothing once it is dropped; bind it to a name"]
     #[inline(always)]
     pub fn try_new() -> Option<Self> {
+        crate::layout::link::note_user();
         RawGuard::try_new().map(|raw| Self { raw })
     }
 

@@ -16,15 +16,90 @@ use crate::word::atomic::AtomicU8;
 /// as through an inline function. An inline or generic function is that crate's own, and needs none.
 /// `cargo xtask link` finds any that was missed.
 macro_rules! protect {
-    ($($item:path),+) => {$(
+    ($($item:path),+) => {
+        $(
+            #[cfg(elf_process)]
+            core::arch::global_asm!(".protected {}", sym $item);
+        )+
+        // The module's label, for the anchor's list.
         #[cfg(elf_process)]
-        core::arch::global_asm!(".protected {}", sym $item);
-    )+};
+        core::arch::global_asm!(
+            concat!(".ifndef \"", module_path!(), "\""),
+            concat!(".weak \"", module_path!(), "\""),
+            concat!(".hidden \"", module_path!(), "\""),
+            concat!(".pushsection .rodata\n\"", module_path!(), "\":\n.popsection"),
+            ".endif",
+        );
+    };
 }
 
 /// Each copy of the library in a program has its own, and knows its variables by the address.
 pub(crate) static THIS_RUNTIME: AtomicU8 = AtomicU8::new(0);
 protect!(THIS_RUNTIME);
+
+/// Notes that the calling crate has code that makes or uses this runtime's addresses. It emits no
+/// instruction. The runtime's own functions must not contain it, or users would share their note.
+#[inline(always)]
+pub(crate) fn note_user() {
+    // SAFETY: it assembles to nothing.
+    #[cfg(elf_process)]
+    unsafe {
+        core::arch::asm!("/* {} */", sym users::runtime::<()>, options(nomem, nostack, preserves_flags));
+    }
+}
+
+/// A section that has a function of each crate that uses the runtime.
+#[cfg(elf_process)]
+pub(crate) mod users {
+    use core::ptr;
+
+    use super::{AtomicU8, THIS_RUNTIME};
+
+    type Entry = Option<extern "C" fn() -> &'static AtomicU8>;
+
+    macro_rules! enter {
+        ($entry:literal $($operand:tt)*) => {
+            core::arch::asm!(
+                ".pushsection set_percpu_users, \"awR\"",
+                ".balign {size}",
+                concat!(".dc.a ", $entry),
+                ".popsection"
+                $($operand)*,
+                size = const size_of::<Entry>(),
+                options(nomem, nostack, preserves_flags),
+            )
+        };
+    }
+
+    /// However it optimises, the compiler exports an instance of this from the crate that needs
+    /// one. So the loader merges the instance exactly when it merges the rest of that crate.
+    #[inline(never)]
+    #[expect(
+        clippy::extra_unused_type_parameters,
+        reason = "only a generic function has instances"
+    )]
+    pub(super) extern "C" fn runtime<T>() -> &'static AtomicU8 {
+        // SAFETY: it only adds this function to the section.
+        unsafe { enter!("{}", sym runtime::<T>) };
+        &THIS_RUNTIME
+    }
+
+    /// Whether the code of some crate in this object leads to another object's runtime.
+    pub(crate) fn any_is_merged() -> bool {
+        unsafe extern "C" {
+            static __start_set_percpu_users: Entry;
+            static __stop_set_percpu_users: Entry;
+        }
+        // SAFETY: it only adds an empty entry, so that the section exists.
+        unsafe { enter!("0") };
+        let start = (&raw const __start_set_percpu_users).expose_provenance();
+        (start..(&raw const __stop_set_percpu_users).addr()).step_by(size_of::<Entry>()).any(|at| {
+            // SAFETY: each word of the section is an entry, which nothing writes after loading.
+            let entry = unsafe { ptr::with_exposed_provenance::<Entry>(at).read_volatile() };
+            entry.is_some_and(|runtime| !ptr::eq(runtime(), &THIS_RUNTIME))
+        })
+    }
+}
 
 /// A kernel is one image, and the fallback needs no registry.
 #[cfg(any(bare_metal, fallback))]
@@ -55,6 +130,40 @@ mod anchor {
     define!(".section .rdata$percpu, \"dr\", discard, {0}", ".globl {0}");
     #[cfg(elf_process)]
     define!(".data", ".weak {0}", ".hidden {0}");
+
+    // A shared object that comes before an archive in a link offers the runtime too, and the linker
+    // would take a part of it from each. No object offers these labels, so whoever needs the anchor
+    // gets each of these modules from the archive.
+    #[cfg(elf_process)]
+    macro_rules! link_with {
+        ($($module:literal),+) => {
+            core::arch::global_asm!($(concat!(".hidden \"percpu_runtime::", $module, "\"")),+);
+        };
+    }
+
+    #[cfg(elf_process)]
+    link_with!(
+        "extras::boxes::heap",
+        "extras::boxes::slot",
+        "extras::lazy",
+        "kernel::cross_calls",
+        "layout::area",
+        "layout::link",
+        "layout::table",
+        "layout::template",
+        "process::areas",
+        "process::choice",
+        "process::guard",
+        "process::startup",
+        "process::thread",
+        "process::visit"
+    );
+    #[cfg(has_elf_tls)]
+    link_with!("process::thread::shortcut");
+    #[cfg(has_rseq)]
+    link_with!("process::rseq");
+    #[cfg(all(elf_process, not(any(target_os = "linux", target_os = "android"))))]
+    link_with!("process::os::cpus");
 }
 
 /// Has the assembler print a warning, if `$holds`, as the crate that instantiates this is compiled.

@@ -68,6 +68,7 @@ impl<S: Whole> Split for S {
 /// [`Whole::find`], for any storage.
 #[inline(always)]
 pub(crate) fn find(storage: &(impl Storage + ?Sized), area: Area) -> Option<*mut u8> {
+    super::link::note_user();
     let (whole, offset) = storage.__split();
     whole.find(area).map(|copy| copy.wrapping_add(offset))
 }
@@ -75,6 +76,7 @@ pub(crate) fn find(storage: &(impl Storage + ?Sized), area: Area) -> Option<*mut
 /// [`Whole::locate`], for any storage.
 #[inline(always)]
 pub(crate) fn locate(storage: &(impl Storage + ?Sized), area: Area) -> *mut u8 {
+    super::link::note_user();
     let (whole, offset) = storage.__split();
     whole.locate(area).wrapping_add(offset)
 }
@@ -82,6 +84,7 @@ pub(crate) fn locate(storage: &(impl Storage + ?Sized), area: Area) -> *mut u8 {
 /// [`Whole::route`], for any storage.
 #[inline(always)]
 pub(crate) fn route(storage: &(impl Storage + ?Sized)) -> Route {
+    super::link::note_user();
     let (whole, offset) = storage.__split();
     let mut route = whole.route();
     let (Route::Direct { address } | Route::Indirect { address, .. }) = &mut route;

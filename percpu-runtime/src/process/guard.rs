@@ -22,6 +22,7 @@ pub(crate) struct RawGuard {
 }
 
 protect!(take_after_miss, take_slowly, release_slowly, current_area, has_guard);
+protect!(held_areas, link, unlink);
 
 impl RawGuard {
     #[inline(always)]

@@ -227,6 +227,8 @@ fn discard_chunk(chunk: Position, page: usize) {
     bitmap.release(granules);
 }
 
+protect!(clear);
+
 /// Makes `len` bytes zero. It gives back the pages of a large value, and makes no page resident.
 ///
 /// # Safety

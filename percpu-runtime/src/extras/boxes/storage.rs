@@ -45,6 +45,7 @@ impl<T: Value + ?Sized> Boxed<T> {
     ///
     /// Zeros are a valid `T`, unless the caller gives the box an initialiser.
     pub(crate) unsafe fn empty(len: usize) -> Result<Self, BoxError> {
+        crate::layout::link::note_user();
         let slot = Slot::new(T::__layout(len).ok_or(BoxError::TooLarge)?)?;
         Ok(Self { slot, init: None, len, _owns: PhantomData })
     }

@@ -26,6 +26,8 @@ pub(super) fn refuse_if_merged() {
         "the code of an unoptimised build"
     } else if registry::entries().count() != registry::variables().count() {
         "the per-CPU statics of a crate"
+    } else if crate::layout::link::users::any_is_merged() {
+        "the code of a crate"
     } else {
         return;
     };
