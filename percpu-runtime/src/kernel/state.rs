@@ -76,11 +76,15 @@ pub(super) fn set_hardware_id(area: Area, id: u64) {
     high.store((id >> 32) as u32, Relaxed);
 }
 
-/// What the base register holds on `cpu`, for entry code that has to restore it. If the kernel keeps
-/// its register, this is the address of the CPU's area.
+/// What the base register holds on `cpu`, for entry code that has to restore it.
+///
+/// If the kernel keeps its register, this is null until the first CPU has started.
 #[inline]
 pub fn base(cpu: CpuId) -> *mut u8 {
-    cpu.0.base()
+    match if cfg!(base_is_kernels) { cpu::DISTANCE.load(Relaxed) } else { 0 } {
+        cpu::UNKNOWN => ptr::null_mut(),
+        distance => cpu.0.base().wrapping_sub(distance),
+    }
 }
 
 /// This CPU's area, if it has been started. The register is not trusted, as firmware may have

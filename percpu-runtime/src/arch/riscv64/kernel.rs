@@ -102,6 +102,9 @@ pub(crate) unsafe fn has_resumable_nmis() -> bool {
             "csrr {pc}, mepc",
             "csrr {cause}, mcause",
             "csrr {value}, mtval",
+            // With Smdbltrp, a hart leaves reset with `MDT` set, and a trap would then be fatal.
+            "li {has}, 1 << 42",
+            "csrc mstatus, {has}",
             "li {has}, 0",
             "lla {wanted}, 2f",
             "csrrw {vector}, mtvec, {wanted}",
