@@ -12,6 +12,10 @@ fn main() {
         Ok("loongarch64") => "0x200000",
         _ => return println!("cargo::error=build this with `cargo xtask kernel ARCHITECTURE`"),
     };
+    // The source then has one name for the setting, whether a feature or a flag gave it.
+    if env::var_os("CARGO_FEATURE_BASE_KERNEL").is_some() {
+        println!(r#"cargo::rustc-cfg=percpu_base="kernel""#);
+    }
     println!("cargo::rustc-link-arg=--defsym=LOAD_ADDRESS={address}");
     println!("cargo::rustc-link-arg=--no-pie");
     println!("cargo::rustc-link-arg=-T{}/link.ld", env!("CARGO_MANIFEST_DIR"));

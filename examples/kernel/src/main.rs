@@ -1,6 +1,7 @@
 //! A small SMP kernel that uses per-CPU variables, and checks them.
 //!
-//! Start reading here and in `smp.rs`: they hold all that a kernel does for the library.
+//! Start reading here and in `smp.rs`: they hold all that a kernel does for the library. `own_state.rs`
+//! adds what a kernel does to keep its base register.
 
 #![no_std]
 #![no_main]
@@ -13,6 +14,8 @@ mod console;
 mod arch;
 mod checks;
 mod memory;
+#[cfg(percpu_base = "kernel")]
+mod own_state;
 mod scheduler;
 mod smp;
 

@@ -30,11 +30,17 @@ impl Task {
 
 define_per_cpu! {
     /// Where the scheduler left its stack. The assembly that switches reads and writes it.
-    #[cfg_attr(percpu_base = "area", per_cpu(offset = 8))]
+    #[cfg_attr(any(percpu_base = "area", percpu_base = "kernel"), per_cpu(offset = 8))]
     pub static SCHEDULER_STACK: Local<usize> = Local::new(0);
     /// The running task. It clears this when it ends.
     static CURRENT: Cell<Option<&'static Task>> = Cell::new(None);
 }
+
+/// How far past the base register assembly finds `SCHEDULER_STACK`, or 0 if it uses the symbol.
+#[cfg(not(percpu_base = "kernel"))]
+pub const STACK_OFFSET: usize = if cfg!(percpu_base = "area") { 8 } else { 0 };
+#[cfg(percpu_base = "kernel")]
+pub const STACK_OFFSET: usize = crate::own_state::DISTANCE + 8;
 
 /// The tasks that wait, each with its stack pointer. It is locked only with interrupts masked.
 static QUEUE: SpinMutex<VecDeque<(&Task, usize)>> = SpinMutex::new(VecDeque::new());

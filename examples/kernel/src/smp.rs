@@ -1,8 +1,6 @@
 //! Bringing CPUs up and down, and giving them work.
 
-use alloc::alloc::alloc;
 use core::hint::spin_loop;
-use core::ptr::NonNull;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicBool, AtomicPtr};
 
@@ -11,6 +9,8 @@ use spin::mutex::SpinMutex;
 
 use crate::arch;
 use crate::memory::Stack;
+#[cfg(percpu_base = "kernel")]
+use crate::own_state::{self, add_area};
 
 pub const CPUS: usize = 4;
 
@@ -25,33 +25,43 @@ define_per_cpu! {
     static MUST_STOP: AtomicBool = AtomicBool::new(false);
 }
 
-/// The boot CPU's area comes from the image, so that it can start before any allocator.
-pub fn start_boot_cpu() {
+/// The boot CPU's area comes from the image, so that it can start before any allocator. The others
+/// come from the heap, one by one. Each could be on its own memory node.
+#[cfg(not(percpu_base = "kernel"))]
+fn add_area(index: usize, hardware_id: u64) {
     static POOL: kernel::AreaPool<{ 32 << 10 }> = kernel::AreaPool::new();
 
-    POOL.add_areas(0, &[arch::hardware_id()]).unwrap();
+    if index == 0 {
+        return POOL.add_areas(0, &[hardware_id]).unwrap();
+    }
+    let layout = kernel::area_layout();
+    // SAFETY: the size is not zero. The memory is never freed, and only the boot CPU adds areas.
+    unsafe {
+        let start = core::ptr::NonNull::new(alloc::alloc::alloc(layout)).unwrap();
+        let memory = core::ptr::NonNull::slice_from_raw_parts(start, layout.size());
+        kernel::add_area(index, hardware_id, memory).unwrap();
+    }
+}
+
+pub fn start_boot_cpu() {
+    add_area(0, arch::hardware_id());
     start_this_cpu(0);
 }
 
-/// The other areas come from the heap, one by one. Each could be on its own memory node.
 pub fn start_other_cpus() {
-    let layout = kernel::area_layout();
     let others = arch::HARDWARE_IDS.into_iter().filter(|&id| id != arch::hardware_id());
-    for (index, hardware_id) in (1..).zip(others) {
-        // SAFETY: the size is not zero. The memory is never freed, and only this CPU adds areas.
-        unsafe {
-            let memory =
-                NonNull::slice_from_raw_parts(NonNull::new(alloc(layout)).unwrap(), layout.size());
-            kernel::add_area(index, hardware_id, memory).unwrap();
-        }
-    }
+    (1..).zip(others).for_each(|(index, hardware_id)| add_area(index, hardware_id));
     cpus().skip(1).for_each(bring_online);
 }
 
 fn start_this_cpu(index: usize) {
     // SAFETY: interrupts are masked until the CPU has its area, and no guard is held after that.
     unsafe {
+        #[cfg(percpu_base = "kernel")]
+        own_state::set_register(index);
         kernel::start_cpu(index).unwrap();
+        #[cfg(percpu_base = "kernel")]
+        own_state::assert_register_is_untouched(index);
         arch::unmask_interrupts();
     }
 }
@@ -82,6 +92,8 @@ pub fn run_secondary() -> ! {
     arch::mask_interrupts();
     // SAFETY: interrupts are masked, and this CPU does nothing more until it boots again.
     unsafe { kernel::stop_cpu() }.unwrap();
+    #[cfg(percpu_base = "kernel")]
+    own_state::assert_register_is_untouched(cpu.index());
     arch::power_off_cpu()
 }
 

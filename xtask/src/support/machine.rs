@@ -19,7 +19,7 @@ pub const MACHINES: [Machine; 4] = [
         architecture: "x86_64",
         target: "x86_64-unknown-none",
         flags: "",
-        qemu_flags: "-cpu qemu64,-x2apic -device isa-debug-exit,iobase=0xf4",
+        qemu_flags: "-cpu qemu64,-x2apic,+fsgsbase -device isa-debug-exit,iobase=0xf4",
     },
     Machine {
         architecture: "aarch64",

@@ -15,10 +15,14 @@
 #[cfg_attr(target_arch = "riscv64", path = "riscv64/mod.rs")]
 #[cfg_attr(target_arch = "loongarch64", path = "loongarch64/mod.rs")]
 mod native;
+#[cfg(percpu_base = "kernel")]
+mod register;
 #[cfg(not(target_arch = "aarch64"))]
 mod serial;
 
 pub use native::*;
+#[cfg(percpu_base = "kernel")]
+pub use register::{base_register, set_base_register};
 
 // Each `boot.s` defines these. Both need interrupts masked, and no guard held.
 unsafe extern "C" {

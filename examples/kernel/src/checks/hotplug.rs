@@ -9,7 +9,7 @@ use crate::smp;
 static COUNT: Local<u64> = Local::new(0);
 
 /// The distance to the area would not be a canonical address, which the GS base cannot hold.
-#[cfg(all(target_arch = "x86_64", not(percpu_base = "area")))]
+#[cfg(all(target_arch = "x86_64", not(any(percpu_base = "area", percpu_base = "kernel"))))]
 fn distant_memory_is_refused() -> bool {
     use core::ptr::{self, NonNull};
 
@@ -23,7 +23,7 @@ fn distant_memory_is_refused() -> bool {
 }
 
 pub fn check() -> Verdict {
-    #[cfg(all(target_arch = "x86_64", not(percpu_base = "area")))]
+    #[cfg(all(target_arch = "x86_64", not(any(percpu_base = "area", percpu_base = "kernel"))))]
     ensure!(distant_memory_is_refused());
 
     let last = cpus().last().unwrap();

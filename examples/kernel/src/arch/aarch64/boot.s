@@ -19,12 +19,17 @@ _start:
 .endm
 
 // Assembly reaches this CPU's copy of a static at the static's own address plus the base.
+// In a build with fixed offsets, it uses the offset that the static has asked for.
 .macro save_and_find_scheduler_stack
     sub sp, sp, #96
     preserved stp
     mrs x1, tpidr_el{level}
+.if {stack_offset}
+    mov x2, #{stack_offset}
+.else
     adrp x2, {scheduler_stack}
     add x2, x2, :lo12:{scheduler_stack}
+.endif
 .endm
 
 .globl enter_task, leave_task

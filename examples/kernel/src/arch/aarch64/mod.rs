@@ -27,6 +27,7 @@ global_asm!(
     cpu_main = sym crate::cpu_main,
     next_stack = sym smp::NEXT_STACK,
     scheduler_stack = sym crate::scheduler::SCHEDULER_STACK,
+    stack_offset = const crate::scheduler::STACK_OFFSET,
     enable_mmu = sym enable_mmu,
     on_irq = sym on_irq,
     on_fault = sym on_fault,

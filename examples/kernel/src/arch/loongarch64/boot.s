@@ -38,10 +38,15 @@ park_cpu:
 .endm
 
 // Assembly reaches this CPU's copy of a static at the static's own address plus the base.
+// In a build with fixed offsets, it uses the offset that the static has asked for.
 .macro save_and_find_scheduler_stack
     addi.d $sp, $sp, -96
     preserved st.d
+.if {stack_offset}
+    li.d $t0, {stack_offset}
+.else
     la.pcrel $t0, {scheduler_stack}
+.endif
 .endm
 
 .globl enter_task, leave_task

@@ -1,6 +1,6 @@
 //! QEMU's `virt` machine, with no firmware and no address translation.
 
-#[cfg(not(percpu_base = "r21"))]
+#[cfg(not(any(percpu_base = "r21", percpu_base = "kernel")))]
 mod own_base;
 mod registers;
 
@@ -19,8 +19,9 @@ global_asm!(
     cpu_main = sym crate::cpu_main,
     next_stack = sym smp::NEXT_STACK,
     scheduler_stack = sym crate::scheduler::SCHEDULER_STACK,
+    stack_offset = const crate::scheduler::STACK_OFFSET,
     on_trap = sym on_trap,
-    base = const if cfg!(percpu_base = "r21") { 21 } else { 2 },
+    base = const if cfg!(any(percpu_base = "r21", percpu_base = "kernel")) { 21 } else { 2 },
     cpuid = const CPUID,
     ecfg = const ECFG,
     era = const ERA,

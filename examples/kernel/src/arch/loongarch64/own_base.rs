@@ -1,4 +1,4 @@
-//! Without `--cfg percpu_base="r21"`, the kernel supplies the base and the masking, as it would on
+//! Without a `percpu_base` setting, the kernel supplies the base and the masking, as it would on
 //! a processor that the library does not know. It keeps the base in `$tp`.
 
 use core::arch::asm;

@@ -22,10 +22,15 @@ _start:
 .endm
 
 // Assembly reaches this CPU's copy of a static at the static's own address plus the base.
+// In a build with fixed offsets, it uses the offset that the static has asked for.
 .macro save_and_find_scheduler_stack
     addi sp, sp, -112
     preserved sd
+.if {stack_offset}
+    li t0, {stack_offset}
+.else
     lla t0, {scheduler_stack}
+.endif
 .if {base_is_in_gp}
     add t0, t0, gp
 .else

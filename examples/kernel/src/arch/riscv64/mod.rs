@@ -25,6 +25,7 @@ global_asm!(
     cpu_main = sym crate::cpu_main,
     next_stack = sym smp::NEXT_STACK,
     scheduler_stack = sym crate::scheduler::SCHEDULER_STACK,
+    stack_offset = const crate::scheduler::STACK_OFFSET,
     on_trap = sym on_trap,
     base_is_in_gp = const cfg!(percpu_base = "gp") as u8,
     status = const STATUS,

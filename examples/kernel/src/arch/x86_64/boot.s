@@ -29,7 +29,7 @@ _start:
     mov %eax, %ds
     mov %eax, %es
     mov %eax, %ss
-    mov $0x20, %eax                 // CR4.PAE
+    mov $0x10020, %eax              // CR4.FSGSBASE and PAE
     mov %eax, %cr4
     mov $pml4, %eax
     mov %eax, %cr3
@@ -66,12 +66,12 @@ _start:
     .endr
 .endm
 // Assembly reaches this CPU's copy of a static through `gs:` and the static's own address.
-// Where the base is the area's address, it uses the offset that the static has asked for.
+// In a build with fixed offsets, it uses the offset that the static has asked for.
 .globl enter_task, leave_task
 enter_task:
     save
-.if {base_is_area}
-    mov %rsp, %gs:8
+.if {stack_offset}
+    mov %rsp, %gs:{stack_offset}
 .else
     mov %rsp, %gs:{scheduler_stack}(%rip)
 .endif
@@ -80,8 +80,8 @@ enter_task:
 leave_task:
     save
     mov %rsp, %rax
-.if {base_is_area}
-    mov %gs:8, %rsp
+.if {stack_offset}
+    mov %gs:{stack_offset}, %rsp
 .else
     mov %gs:{scheduler_stack}(%rip), %rsp
 .endif

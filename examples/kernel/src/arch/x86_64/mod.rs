@@ -21,7 +21,7 @@ global_asm!(
     cpu_main = sym crate::cpu_main,
     next_stack = sym smp::NEXT_STACK,
     scheduler_stack = sym crate::scheduler::SCHEDULER_STACK,
-    base_is_area = const cfg!(percpu_base = "area") as u8,
+    stack_offset = const crate::scheduler::STACK_OFFSET,
     on_timer = sym on_timer,
     on_ipi = sym on_ipi,
     on_nmi = sym on_nmi,
