@@ -6,7 +6,12 @@ use std::ptr::{self, NonNull};
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-use percpu_runtime::kernel::{self, Architecture, CrossCalls, Kernel, Masking, Preemption};
+use percpu_runtime::CpuId;
+use percpu_runtime::kernel::{self, Architecture, CrossCalls, Kernel, StartError};
+
+const KEEPS_REGISTER: bool = cfg!(percpu_base = "kernel");
+/// The bytes from the register to the area, if this kernel keeps its register.
+pub const DISTANCE: isize = 0x1234;
 
 thread_local! {
     // What firmware might have left in the register.
@@ -49,8 +54,9 @@ unsafe impl Kernel for Threads {
     }
 }
 
-// SAFETY: as above.
-unsafe impl Preemption for Threads {
+// SAFETY: a thread is alone on its CPU, whatever the count.
+#[cfg(percpu_preempt = "kernel")]
+unsafe impl kernel::Preemption for Threads {
     fn disable() {
         IN_DISABLE.get()();
         PREEMPT_COUNT.set(PREEMPT_COUNT.get() + 1);
@@ -66,8 +72,9 @@ unsafe impl Preemption for Threads {
     }
 }
 
-// SAFETY: as above.
-unsafe impl Masking for Threads {
+// SAFETY: the flag is clear while the depth is not zero.
+#[cfg(percpu_mask = "kernel")]
+unsafe impl kernel::Masking for Threads {
     fn mask() {
         let ((depth, first), was_enabled) = (MASKS.get(), ENABLED.replace(false));
         MASKS.set((depth + 1, if depth == 0 { was_enabled } else { first }));
@@ -80,13 +87,16 @@ unsafe impl Masking for Threads {
     }
 }
 
-// SAFETY: as above.
+// SAFETY: each thread has its own register and flag.
 unsafe impl Architecture for Threads {
     fn base() -> *mut u8 {
         BASE.get()
     }
 
     unsafe fn set_base(base: *mut u8) {
+        if KEEPS_REGISTER {
+            panic!("the library wrote the kernel's register");
+        }
         BASE.set(base);
         if base.is_null() {
             IN_STOP.get()();
@@ -122,15 +132,44 @@ pub fn add_cpu(index: usize) {
         .unwrap();
 }
 
+/// Where the area of CPU `index` starts, if this kernel keeps its register. Null if it has none.
+pub fn area(index: usize) -> *mut u8 {
+    percpu_runtime::define_per_cpu! {
+        #[cfg_attr(percpu_base = "kernel", per_cpu(offset = 0))]
+        static FIRST: u8 = 0;
+    }
+
+    CpuId::from_index(index).map_or(ptr::null_mut(), |cpu| FIRST.per_cpu_ptr(cpu))
+}
+
+pub fn set_register(value: *mut u8) {
+    BASE.set(value);
+}
+
+/// Starts this thread as CPU `index`. A kernel that keeps its register sets that first.
+///
+/// # Safety
+///
+/// Interrupts are masked.
+pub unsafe fn start_cpu(index: usize) -> Result<CpuId, StartError> {
+    if KEEPS_REGISTER && !kernel::is_started() {
+        set_register(area(index).wrapping_offset(-DISTANCE));
+    }
+    // SAFETY: interrupts are masked, and a thread never changes its CPU.
+    unsafe { kernel::start_cpu(index) }
+}
+
 /// Brings this thread online as CPU `index`, for the length of `f`.
 pub fn as_cpu<R>(index: usize, f: impl FnOnce() -> R) -> R {
     // SAFETY: interrupts are masked at both calls, and nothing runs outside them.
     unsafe {
-        kernel::start_cpu(index).unwrap();
+        start_cpu(index).unwrap();
         ENABLED.set(true);
         let result = f();
         ENABLED.set(false);
         kernel::stop_cpu().unwrap();
+        // Another thread may be this CPU next.
+        set_register(ptr::null_mut());
         result
     }
 }

@@ -4,7 +4,10 @@
 //! operations, both kinds of preemption count, and the errors that a working kernel never meets.
 
 mod heap;
+mod kept_guard;
 mod machine;
+#[cfg(percpu_base = "kernel")]
+mod own_register;
 mod own_rules;
 mod start_up;
 mod stepping;

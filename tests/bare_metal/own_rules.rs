@@ -35,6 +35,27 @@ fn guards_cross_sections_that_share_the_depth() {
 }
 
 #[test]
+#[cfg(not(percpu_mask = "kernel"))]
+fn ended_section_stays_masked_and_leaves_no_depth() {
+    let body = || {
+        boot(1);
+        // SAFETY: each end undoes one mask, and nothing relies on the mask after the last.
+        as_cpu(0, || unsafe {
+            (0..2).for_each(|_| kernel::mask_interrupts());
+            assert_eq!([kernel::end_masked_section(), kernel::end_masked_section()], [false, true]);
+            assert!(!interrupts_are_enabled());
+            // The next section finds them masked, and leaves them so.
+            kernel::mask_interrupts();
+            assert!(!kernel::end_masked_section());
+            Threads::unmask_interrupts();
+            drop(IrqGuard::new());
+            assert!(interrupts_are_enabled());
+        });
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
 fn unmasking_under_a_guard_is_caught_before_its_next_use() {
     let body = || {
         boot(1);
@@ -78,10 +99,14 @@ fn switch_check_sees_only_the_librarys_guards() {
         boot(1);
         as_cpu(0, || {
             assert!(PreemptGuard::scope(|_| panic_message(kernel::check_switch)).contains("yield"));
+            #[cfg(percpu_preempt = "kernel")]
             <Threads as kernel::Preemption>::disable();
             kernel::check_switch();
+            #[cfg(percpu_preempt = "kernel")]
             // SAFETY: it undoes the call above.
-            unsafe { <Threads as kernel::Preemption>::enable() };
+            unsafe {
+                <Threads as kernel::Preemption>::enable()
+            };
         });
     };
     in_child(&[], body).passed();
@@ -92,7 +117,7 @@ fn guard_forgotten_in_a_call_is_as_any_forgotten_guard() {
     let body = || {
         boot(1);
         // SAFETY: interrupts are masked.
-        unsafe { kernel::start_cpu(0) }.unwrap();
+        unsafe { machine::start_cpu(0) }.unwrap();
         machine::in_handler(|| on_each_cpu(|_| mem::forget(IrqGuard::new())).unwrap());
         PAIR.set([1, 1]);
         assert!(!kernel::may_preempt() && !interrupts_are_enabled());
@@ -107,12 +132,14 @@ fn hooks_may_use_variables_but_take_no_guard() {
         boot(2);
         let uses = || {
             COUNT.this_cpu_write(COUNT.this_cpu_read() + 1);
+            COUNT.this_cpu_add(2);
+            COUNT.this_cpu_sub(2);
             assert!(!PAIR.this_cpu_ptr().is_null());
         };
         for (cpu, hook) in [&machine::IN_DISABLE, &machine::IN_ENABLE].into_iter().enumerate() {
             let on_its_own_cpu = move || {
                 // SAFETY: interrupts are masked.
-                let cpu = unsafe { kernel::start_cpu(cpu) }.unwrap();
+                let cpu = unsafe { machine::start_cpu(cpu) }.unwrap();
                 hook.set(uses);
                 (0..100).for_each(|_| drop(PreemptGuard::new()));
                 assert_eq!(COUNT.remote(cpu).read(), 100);

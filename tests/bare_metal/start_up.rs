@@ -40,12 +40,12 @@ fn bad_start_up_is_an_error_that_changes_nothing() {
             let ids: Vec<_> = cpus().map(|cpu| (cpu.index(), kernel::hardware_id(cpu))).collect();
             assert_eq!(ids, [(0, 0x10), (1, u64::MAX)]);
 
-            assert_eq!(kernel::start_cpu(2), Err(StartError::NoArea(2)));
-            assert_eq!(kernel::start_cpu(MAX_CPUS), Err(StartError::IndexOutOfRange(MAX_CPUS)));
+            assert_eq!(machine::start_cpu(2), Err(StartError::NoArea(2)));
+            assert_eq!(machine::start_cpu(MAX_CPUS), Err(StartError::IndexOutOfRange(MAX_CPUS)));
             assert_eq!(kernel::stop_cpu(), Err(StartError::NotStarted));
-            kernel::start_cpu(0).unwrap();
-            assert_eq!(kernel::start_cpu(1), Err(StartError::AlreadyStarted(0)));
-            let twice = thread::spawn(|| kernel::start_cpu(0)).join().unwrap();
+            machine::start_cpu(0).unwrap();
+            assert_eq!(machine::start_cpu(1), Err(StartError::AlreadyStarted(0)));
+            let twice = thread::spawn(|| machine::start_cpu(0)).join().unwrap();
             assert_eq!(twice, Err(StartError::AlreadyStarted(0)));
             assert_eq!(PreemptGuard::scope(|_| kernel::stop_cpu()), Err(StartError::GuardHeld));
             assert_eq!(online_cpus().count(), 1);
@@ -86,6 +86,24 @@ fn use_before_start_up_panics_and_spares_the_template() {
 }
 
 #[test]
+fn image_range_holds_the_statics_and_their_registry() {
+    unsafe extern "C" {
+        static __start_percpu_template: u8;
+        static __stop_percpu_template: u8;
+        static __start_linkme_PERCPU_VARIABLES: u8;
+        static __stop_linkme_PERCPU_VARIABLES: u8;
+    }
+    let template = (&raw const __start_percpu_template, &raw const __stop_percpu_template);
+    let registry =
+        (&raw const __start_linkme_PERCPU_VARIABLES, &raw const __stop_linkme_PERCPU_VARIABLES);
+    let (start, end) = (template.0.min(registry.0), template.1.max(registry.1));
+    let range = kernel::image_range();
+    assert_eq!(range.start, start.addr());
+    // The last static's padding need not be inside.
+    assert!(end.addr() - range.end < kernel::area_layout().align());
+}
+
+#[test]
 fn pool_that_is_too_small_gives_the_size_that_is_needed() {
     static POOL: AreaPool<{ 16 << 10 }> = AreaPool::new();
     let body = || {
@@ -117,19 +135,20 @@ fn only_a_call_to_another_cpu_needs_interrupts_and_a_clock() {
 }
 
 #[test]
+#[cfg_attr(percpu_base = "kernel", ignore = "it waits where the library clears the register")]
 fn cpu_that_restarts_around_a_call_owes_nothing() {
     static STEP: Barrier = Barrier::new(2);
     let body = || {
         boot(2);
         // SAFETY: interrupts are masked, and the CPU does nothing in between.
         let restart = || unsafe {
-            kernel::start_cpu(1).unwrap();
+            machine::start_cpu(1).unwrap();
             STEP.wait();
             // The call is posted after the CPU's last look at its mailbox.
             machine::IN_STOP.set(|| (0..2).for_each(|_| _ = STEP.wait()));
             kernel::stop_cpu().unwrap();
             machine::IN_STOP.set(|| {});
-            kernel::start_cpu(1).unwrap();
+            machine::start_cpu(1).unwrap();
             STEP.wait();
         };
         thread::spawn(restart);

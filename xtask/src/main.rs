@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 
-use crate::kernels::{arceos, kernel, microcontrollers};
+use crate::kernels::{arceos, asterinas, kernel, microcontrollers};
 use crate::linking::{bolt, link, package, python};
 use crate::mutation::mutate;
 use crate::source::lint;
@@ -28,6 +28,7 @@ Usage: cargo xtask COMMAND
   kernel BUILD         Boot the example kernel on 4 CPUs: x86_64, aarch64, riscv64, loongarch64,
                        one of their variants, or all
   arceos ARCHITECTURE  Boot ArceOS on the library: x86_64, aarch64 or riscv64
+  asterinas            Boot a kernel on Asterinas's ostd, which keeps its own base register
   microcontrollers     Boot two cores that have no compare-and-swap, and a Cortex-M3 from flash
   fallback             Test the fallback in a process, and as WebAssembly
   wasm-threads         Test WebAssembly with threads
@@ -64,6 +65,7 @@ fn dispatch(arguments: &[&str]) -> Result<()> {
         ["setup", ref groups @ ..] => setup::install(groups),
         ["kernel", architecture] => kernel::boot(architecture),
         ["arceos", architecture] => arceos::boot(architecture),
+        ["asterinas"] => asterinas::boot(),
         ["microcontrollers"] => microcontrollers::boot(),
         ["fallback"] => checkers::fallback(),
         ["wasm-threads"] => wasm_threads::test(),

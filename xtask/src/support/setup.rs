@@ -20,6 +20,8 @@ pub const ARM64_LINUX: &str =
 pub const LINUX_SOURCE: &str = "/usr/src/linux-source-6.1.tar.xz";
 pub const LLVM_UNWIND: &str = "/usr/lib/llvm-14/lib/libunwind.a";
 
+const ADD_TOOLCHAIN: &str = "rustup toolchain install --no-self-update --profile minimal";
+
 /// For targets that rustup cannot add: a compiler with its library's source.
 const DEBIAN_RUST: &[Need] = &[
     ("/usr/bin/rustc", "rustc-web"),
@@ -68,6 +70,7 @@ const GROUPS: &[Group] = &[
         needs: &[("qemu-system-loongarch64", "qemu-system-misc")],
     },
     Group { name: "arceos", targets: &[], needs: &[("llvm-objcopy", "llvm")] },
+    Group { name: "asterinas", targets: &[], needs: &[("qemu-system-x86_64", "qemu-system-x86")] },
     Group {
         name: "microcontrollers",
         targets: &MICROCONTROLLERS,
@@ -196,6 +199,26 @@ fn rustup_command<'a>(targets: impl IntoIterator<Item = &'a &'a str>) -> Option<
     )
 }
 
+/// The commands that install what is missing of `ostd`'s toolchain and build tool.
+fn asterinas_commands() -> Vec<String> {
+    const TOOLCHAIN: &str = "nightly-2026-07-21";
+    const OSDK: &str = "0.19.0";
+    let parts = ["clippy", "llvm-tools", "rust-src", "rust-std-x86_64-unknown-none"];
+    let has_toolchain = toolchain::has_toolchain(TOOLCHAIN)
+        && command("rustup component list --installed --toolchain")
+            .arg(TOOLCHAIN)
+            .text()
+            .is_ok_and(|list| parts.iter().all(|part| list.contains(part)));
+    let has_osdk =
+        command("cargo-osdk osdk --version").text().is_ok_and(|text| text.contains(OSDK));
+    let add_toolchain = format!("{ADD_TOOLCHAIN} {TOOLCHAIN} --component {}", parts.join(","));
+    let add_osdk = format!("cargo install cargo-osdk --version {OSDK} --locked");
+    [(!has_toolchain).then_some(add_toolchain), (!has_osdk).then_some(add_osdk)]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
 /// Fails with the cure, unless the group's needs are met and its targets can be built.
 pub fn require(name: &str) -> Result<()> {
     let group = group(name)?;
@@ -203,6 +226,9 @@ pub fn require(name: &str) -> Result<()> {
     if let (Some(rustup), Some(debian)) = (rustup_command(group.targets), apt_command(DEBIAN_RUST))
     {
         steps.push(format!("{rustup} || {debian}"));
+    }
+    if name == "asterinas" {
+        steps.extend(asterinas_commands());
     }
     let steps = steps.join("\n    ");
     ensure!(
@@ -238,16 +264,21 @@ pub fn install(names: &[&str]) -> Result<()> {
         }
     }
     let wants = |name| groups.iter().any(|group| group.name == name);
-    let add_toolchain = "rustup toolchain install --no-self-update --profile minimal";
     if wants("package") && !toolchain::has_toolchain(OLDEST_RUST) {
-        try_rustup(&format!("{add_toolchain} {OLDEST_RUST}"));
+        try_rustup(&format!("{ADD_TOOLCHAIN} {OLDEST_RUST}"));
     }
     if wants("miri") && !toolchain::has_miri() {
         try_rustup(&if toolchain::has_toolchain("nightly") {
             "rustup component add --toolchain nightly miri rust-src".to_owned()
         } else {
-            format!("{add_toolchain} nightly --component miri,rust-src")
+            format!("{ADD_TOOLCHAIN} nightly --component miri,rust-src")
         });
+    }
+    if wants("asterinas") {
+        for step in asterinas_commands() {
+            println!("{step}");
+            command(&step).run()?;
+        }
     }
     if let Some(install) = apt_command(needs) {
         let sudo = if command("id -u").text()?.trim() == "0" { "" } else { "sudo " };
