@@ -20,6 +20,10 @@
 //! # Ok::<(), kernel::StartError>(())
 //! ```
 //!
+//! [`start_cpu`] overwrites the base register. A kernel that already points it at per-CPU state of
+//! its own builds with the feature `base-kernel`, and puts each area inside that state, for instance
+//! as an [`AreaPool`]. The library then only reads the register.
+//!
 //! The module is present in a process too, so that a kernel's crates build and run their unit
 //! tests on the host. There, start-up calls return [`StartError::Hosted`], and no switch is ever
 //! pending.
@@ -34,6 +38,10 @@
 //! | aarch64 | `TPIDR_EL1` | `mrs x0, tpidr_el1`; `adrp x1, {x}`; `add x1, x1, :lo12:{x}`; `ldr x0, [x0, x1]` |
 //! | riscv64 | `tp`, or `gp` | `lla t0, {x}`; `add t0, t0, tp`; `ld sp, (t0)` |
 //! | loongarch64 | `$r21` | `la.pcrel $t0, {x}`; `ldx.d $sp, $r21, $t0` |
+//!
+//! That base is the distance from the initial values to the area, and may be a small positive number.
+//! x86_64 NMI entry that tells the kernel's GS base from user mode's by its sign, as Linux's does,
+//! needs one of the two builds below.
 //!
 //! x86_64 entry code may instead name a variable by its offset in the area. Build with
 //! `--cfg percpu_base="area"`, which puts the area's own address in the GS base, and give the static

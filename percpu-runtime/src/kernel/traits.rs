@@ -95,8 +95,9 @@ pub unsafe trait Preemption {
 /// # Safety
 ///
 /// Calls pair up in any order, and the depth does not wrap. While it is not zero, the processor's
-/// own flag keeps interrupts out. Both work in any handler that may take an `IrqGuard`, and neither
-/// takes one.
+/// own flag keeps interrupts out, or else `mask` panics in each handler that gets in, as with
+/// [`KeptGuard`](super::KeptGuard). Both work in any handler that may take an `IrqGuard`, and neither
+/// takes one. They may use each `this_cpu_*` method of a plain static.
 #[diagnostic::on_unimplemented(
     note = "this build has `--cfg percpu_mask=\"kernel\"`, so the kernel keeps the depth"
 )]
@@ -115,8 +116,10 @@ pub unsafe trait Masking {
 /// The base register and the interrupt mask of a processor that the library does not know.
 ///
 /// It is needed on any processor but x86_64, aarch64 and riscv64, and on those with
-/// `--cfg percpu_arch="kernel"` or the feature `arch-kernel`. Local operations are then relaxed atomics. On loongarch64,
-/// `--cfg percpu_base="r21"` gives that register to the library's own assembly instead.
+/// `--cfg percpu_arch="kernel"` or the feature `arch-kernel`. Local operations are then relaxed
+/// atomics. On loongarch64, `--cfg percpu_base="r21"` gives that register to the library's own
+/// assembly instead. A kernel that only wants to keep its register needs no impl: see `base-kernel`
+/// in [the module](super).
 ///
 /// # Safety
 ///
