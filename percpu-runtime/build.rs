@@ -61,7 +61,6 @@ fn main() {
         ("has_leak_checker", sanitisers.contains("leak") || sanitisers.contains("address")),
         ("may_read_padding", !bare_metal && !fallback && !sanitisers.contains("memory")),
         ("has_rseq", has_rseq),
-        ("has_elf_tls", has_elf_tls),
         ("has_tls_descriptors", has_elf_tls && processor != "riscv64"),
         ("x86_64_assembly", has_assembly && processor == "x86_64"),
         ("native_kernel", bare_metal && has_assembly),

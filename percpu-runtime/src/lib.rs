@@ -82,6 +82,7 @@ mod word;
 #[macro_use]
 mod layout;
 
+#[macro_use]
 mod arch;
 
 pub mod kernel;

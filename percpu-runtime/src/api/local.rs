@@ -31,6 +31,7 @@ use crate::word::scalar::{Atomic, Number, Scalar, Word};
 /// assert_eq!(BYTES.sum(), 4);
 /// ```
 #[must_use]
+#[repr(transparent)]
 pub struct LocalRef<'g, T: ?Sized> {
     pub(crate) value: &'g T,
     _same_thread: PhantomData<*const ()>,

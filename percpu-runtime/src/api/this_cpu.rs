@@ -41,7 +41,7 @@ impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     #[doc = example!("assert_eq!(N.this_cpu_read(), 5);")]
     #[inline]
     pub fn this_cpu_read(&self) -> W {
-        self.apply::<op::Read>(move || Operands::of(W::zero()))
+        self.fetch::<op::Read>(move || Operands::of(W::zero()))
     }
 
     /// Stores `value` in this CPU's copy.
@@ -55,7 +55,7 @@ impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     #[doc = example!("assert_eq!((N.this_cpu_xchg(9), N.this_cpu_read()), (5, 9));")]
     #[inline]
     pub fn this_cpu_xchg(&self, value: W) -> W {
-        self.apply::<op::Swap>(move || Operands::of(value))
+        self.fetch::<op::Swap>(move || Operands::of(value))
     }
 
     /// Stores `new` in this CPU's copy if that is `old`. Returns the value that it found, which
@@ -63,7 +63,7 @@ impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     #[doc = example!("assert_eq!((N.this_cpu_cmpxchg(5, 9), N.this_cpu_cmpxchg(5, 1)), (5, 9));")]
     #[inline]
     pub fn this_cpu_cmpxchg(&self, old: W, new: W) -> W {
-        self.apply::<op::CompareSwap>(move || Operands { value: new, expected: old })
+        self.fetch::<op::CompareSwap>(move || Operands { value: new, expected: old })
     }
 
     /// Replaces this CPU's copy with `f` of it, and returns the old value: for a count that
@@ -85,37 +85,50 @@ impl<W: Scalar, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     }
 
     #[inline(always)]
-    fn apply<O: Operation>(&self, operands: impl Fn() -> Operands<W> + Copy) -> W {
+    fn fetch<O: Operation>(&self, operands: impl Fn() -> Operands<W> + Copy) -> W {
         // SAFETY: the copies are `Local<W>`s.
-        unsafe { backend::this_cpu(&self.storage, Apply(operands, PhantomData::<O>)) }
+        unsafe {
+            backend::this_cpu(&self.storage, Apply(operands, |found| found, PhantomData::<O>))
+        }
+    }
+
+    /// With no result, each step of the slow path can be a tail call.
+    #[inline(always)]
+    fn apply<O: Operation>(&self, operands: impl Fn() -> Operands<W> + Copy) {
+        // SAFETY: the copies are `Local<W>`s.
+        unsafe { backend::this_cpu(&self.storage, Apply(operands, drop, PhantomData::<O>)) }
     }
 }
 
-/// One operation on a `Local<W>`. A closure gives its operands, so that a call site passes to the
-/// slow path only those that are not constants.
+/// One operation on a `Local<W>`, between two closures. The first gives the operands, so that a call
+/// site passes to the slow path only those that are not constants. The second takes what was found.
 #[derive(Clone, Copy)]
-struct Apply<O, F>(F, PhantomData<O>);
+struct Apply<O, In, Out>(In, Out, PhantomData<O>);
 
-impl<O: Operation, W: Scalar, F: Fn() -> Operands<W> + Copy> Update for Apply<O, F> {
-    type Output = W;
+impl<O: Operation, W: Scalar, R, In, Out> Update for Apply<O, In, Out>
+where
+    In: Fn() -> Operands<W> + Copy,
+    Out: Fn(W) -> R + Copy,
+{
+    type Output = R;
 
     #[inline(always)]
-    unsafe fn as_owner(self, copy: *mut u8) -> W {
+    unsafe fn as_owner(self, copy: *mut u8) -> R {
         // SAFETY: a `Local` is its word, and the owner is the only writer.
-        unsafe { arch::local::apply::<O, W>(&*copy.cast(), self.0()) }
+        self.1(unsafe { arch::local::apply::<O, W>(&*copy.cast(), self.0()) })
     }
 
     #[inline(always)]
-    unsafe fn in_sequence(self, sequence: Sequence, route: Route) -> Option<W> {
+    unsafe fn in_sequence(self, sequence: Sequence, route: Route) -> Option<R> {
         // SAFETY: the sequence is this thread's, and the route leads to a `Local<W>`.
-        unsafe { sequence.apply::<O, W>(route, self.0()) }
+        unsafe { sequence.apply::<O, W>(route, self.0()) }.map(self.1)
     }
 
     #[cfg(bare_metal)]
     #[inline(always)]
-    unsafe fn by_register(self, address: usize) -> Option<W> {
+    unsafe fn by_register(self, address: usize) -> Option<R> {
         // SAFETY: this CPU has been started, and the address is that of its `Local<W>`.
-        Some(unsafe { arch::cpu::apply::<O, W>(address, self.0()) })
+        Some(self.1(unsafe { arch::cpu::apply::<O, W>(address, self.0()) }))
     }
 }
 
@@ -245,7 +258,7 @@ impl<W: Word, S: Storage + ?Sized> PerCpu<Local<W>, S> {
     #[doc = example!("assert_eq!(N.this_cpu_add_return(2), 7);")]
     #[inline]
     pub fn this_cpu_add_return(&self, value: W) -> W {
-        self.apply::<op::FetchAdd>(move || Operands::of(value)).plus(value)
+        self.fetch::<op::FetchAdd>(move || Operands::of(value)).plus(value)
     }
 
     /// Subtracts `value` from this CPU's copy, and returns the new value.

@@ -152,18 +152,19 @@ macro_rules! load_store_sequences {
 
             #[inline(always)]
             pub(crate) fn published(owner: usize) -> Option<Self> {
-                let pair: isize;
-                // SAFETY: an aligned load from a static.
+                let (block, thread): (isize, isize);
+                // SAFETY: aligned loads from a static. Each word is read whole.
                 unsafe {
                     asm!(
                         step!((load_published) ""),
-                        pair = lateout(reg) pair,
+                        block = out(reg) block,
+                        thread = lateout(reg) thread,
                         owner = in(reg) owner,
                         at = const PUBLISHED,
                         options(nostack, nomem, pure),
                     );
                 }
-                (pair != 0).then_some(Self { block: pair as i32 as isize, thread: pair >> 32, owner })
+                (block != 0 && thread != 0).then_some(Self { block, thread, owner })
             }
         }
     };

@@ -11,6 +11,34 @@
 #[path = "x86_64/instruction.rs"]
 mod instruction;
 
+/// A reference to a static, for a path whose speed is that of its longest chain of loads.
+///
+/// rustc loads the address of another crate's static from the global offset table, and on x86_64 does
+/// not let the linker replace that load with a `lea`. This is the same load, with the relocation
+/// that does.
+#[cfg(not(bare_metal))]
+macro_rules! near {
+    ($static:path) => {{
+        #[cfg(not(all(has_rseq, target_arch = "x86_64")))]
+        let reference = &$static;
+        // SAFETY: it loads the static's entry in the table, which never changes.
+        #[cfg(all(has_rseq, target_arch = "x86_64"))]
+        let reference = unsafe {
+            // The first value only gives the type.
+            let mut address = &raw const $static;
+            core::arch::asm!(
+                "mov {}, [rip]",
+                ".reloc . - 4, R_X86_64_REX_GOTPCRELX, {} - 4",
+                out(reg) address,
+                sym $static,
+                options(nostack, nomem, pure, preserves_flags),
+            );
+            &*address
+        };
+        reference
+    }};
+}
+
 pub(crate) mod hooks;
 
 #[cfg_attr(x86_64_assembly, path = "x86_64/local.rs")]

@@ -19,6 +19,7 @@ macro_rules! unreachable_methods {
     )+};
 }
 
+#[cfg_attr(bare_metal, allow(dead_code, reason = "only the updates' unused sequences name these"))]
 impl Sequence {
     #[cfg(not(bare_metal))]
     #[inline(always)]

@@ -33,9 +33,10 @@
 //! - `Sequence::published(owner)`, from the offsets that are [`PUBLISHED`] bytes past `owner`, unless
 //!   they are still zero. The compiler takes the load for a constant, and so may move or repeat it.
 //!   That stretches `nomem` on purpose: the offsets are set once, and the old value only causes a miss.
-//! - `SIGNATURE` and `thread_pointer()`.
+//! - `SIGNATURE` and `thread_pointer()`. The compiler takes that for a constant too, so it is only for
+//!   functions that are never inlined into a user's.
 //! - `libc_symbols()`, with `crt-static`: the addresses of `__rseq_offset` and `__rseq_size`, or null.
-//! - `tls_descriptor()` and `call_tls_descriptor()`, if it has TLS descriptors. `process/thread.rs`
+//! - `tls_descriptor()` and `call_tls_descriptor()`, if it has TLS descriptors. `process/tls.rs`
 //!   says what for.
 
 use crate::word::atomic::{AtomicI32, AtomicU32, AtomicU64, Ordering};
@@ -82,8 +83,8 @@ pub(crate) struct Sequence {
     pub(crate) owner: usize,
 }
 
-/// How far past the template's owner word there is a 64-bit one, with the offset of the block in its
-/// low half and that of the base in its high half. One address then leads to all of a [`Sequence`].
+/// How far past the template's owner word there are two more, with the offset of the block and then
+/// that of the base. They are set in that order. One address then leads to all of a [`Sequence`].
 pub(crate) const PUBLISHED: usize = 32;
 
 /// Emits the `struct rseq_cs` at label 2, for a sequence from label 3 to label 4 that aborts to

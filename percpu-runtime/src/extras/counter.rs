@@ -340,7 +340,7 @@ impl Counter {
     /// see it before the estimate does. The window moves to make room for the next.
     #[cold]
     #[inline]
-    fn overflow(&self, amount: i64) {
+    extern "C" fn overflow(&self, amount: i64) {
         if self.pool.slack > 0 {
             self.publishing(|| self.update(Centre(self)));
         }
@@ -441,7 +441,7 @@ impl Update for Add<'_> {
     unsafe fn as_owner(self, copy: *mut u8) {
         #[cold]
         #[inline]
-        fn catch_up(counter: &Counter, share: LocalRef<'_, Share>) {
+        extern "C" fn catch_up(counter: &Counter, share: LocalRef<'_, Share>) {
             counter.publishing(|| Centre(counter).apply(share));
         }
 
@@ -452,7 +452,8 @@ impl Update for Add<'_> {
         }
         // SAFETY: the copy is a share, and the task owns its area.
         let share = unsafe { LocalRef::new(&*copy.cast::<Share>()) };
-        if !share.has_in_window(field!(share.total).add_return(self.amount)) {
+        field!(share.total).add(self.amount);
+        if !share.has_in_window(share.total.read()) {
             catch_up(self.counter, share);
         }
     }

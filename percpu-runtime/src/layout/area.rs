@@ -129,9 +129,9 @@ impl Area {
     #[cfg(has_heap)]
     #[inline]
     pub(crate) fn entry(self, entry: BaseEntry) -> &'static AtomicPtr<u8> {
-        let offset = entry.0.wrapping_sub(BaseEntry::header());
-        // SAFETY: an entry stands for one of the header's bases.
-        unsafe { &*ptr::from_ref(self.header()).wrapping_byte_add(offset).cast() }
+        let origin = if cfg!(fallback) { self.copy(&HEADER).cast() } else { self.base() };
+        // SAFETY: an entry leads to one of the header's bases.
+        unsafe { &*origin.wrapping_add(entry.0).cast() }
     }
 
     /// Follows one of this folder's links, each of which is null or a base.
@@ -146,16 +146,12 @@ impl Area {
 pub struct BaseEntry(pub usize);
 
 impl BaseEntry {
-    #[inline(always)]
-    fn header() -> usize {
-        // The fallback would make a copy to answer, and has no assembly that needs the answer.
-        if cfg!(fallback) { 0 } else { HEADER.copy(ptr::null_mut()).addr() }
-    }
-
     /// The word that holds the area's own base.
     #[inline(always)]
     pub(crate) fn own() -> Self {
-        Self(Self::header() + offset_of!(Header, bases))
+        // The fallback counts from the header, as its areas have no layout.
+        let header = if cfg!(fallback) { 0 } else { HEADER.copy(ptr::null_mut()).addr() };
+        Self(header + offset_of!(Header, bases))
     }
 
     /// The word that holds the base of one of the area's blocks. It starts as null.

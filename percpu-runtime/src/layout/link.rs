@@ -158,10 +158,8 @@ mod anchor {
         "process::thread",
         "process::visit"
     );
-    #[cfg(has_elf_tls)]
-    link_with!("process::thread::shortcut");
     #[cfg(has_rseq)]
-    link_with!("process::rseq");
+    link_with!("process::rseq", "process::tls");
     #[cfg(all(elf_process, not(any(target_os = "linux", target_os = "android"))))]
     link_with!("process::os::cpus");
 }

@@ -15,7 +15,7 @@ use crate::word::atomic::{AtomicIsize, AtomicPtr, AtomicUsize};
 pub(super) struct State {
     claim: Claim,
     /// Only the template's is used: the offsets that each call site's sequence starts from.
-    published: AtomicIsize,
+    published: [AtomicIsize; 2],
     /// For `guard.rs`: the holder's next area.
     pub(super) next_held: AtomicPtr<u8>,
     /// For `visit.rs`: odd while the holder is itself in a visit. It only ends waits early.
@@ -31,7 +31,7 @@ runtime_variable! {
             vacancy: AtomicUsize::new(PARKED),
             key: AtomicUsize::new(0),
         },
-        published: AtomicIsize::new(0),
+        published: [const { AtomicIsize::new(0) }; 2],
         next_held: AtomicPtr::new(core::ptr::null_mut()),
         holder_visits: AtomicUsize::new(0),
     };
@@ -39,13 +39,13 @@ runtime_variable! {
 
 #[inline(always)]
 pub(super) fn state(area: Area) -> &'static State {
-    area.get(&STATE)
+    area.get(near!(STATE))
 }
 
 /// The means to run a sequence that is right for each thread, if there is one.
 #[inline(always)]
 pub(super) fn published_sequence() -> Option<Sequence> {
-    Sequence::published(STATE.address())
+    Sequence::published(near!(STATE).address())
 }
 
 /// Lets call sites run sequences with these offsets from the thread pointer.
@@ -54,14 +54,15 @@ pub(super) fn published_sequence() -> Option<Sequence> {
 ///
 /// In each thread, they are as the fields of a `Sequence` say.
 #[cfg(has_rseq)]
-pub(super) unsafe fn publish(block: i32, thread: i32) {
+pub(super) unsafe fn publish(block: isize, thread: isize) {
     use crate::arch::sequence::PUBLISHED;
     const { assert!(core::mem::offset_of!(State, published) == PUBLISHED) };
 
-    let word = core::ptr::with_exposed_provenance_mut(STATE.address() + PUBLISHED);
-    let pair = (thread as isize) << 32 | block.cast_unsigned() as isize;
+    let words = core::ptr::with_exposed_provenance::<[AtomicIsize; 2]>(STATE.address() + PUBLISHED);
     // SAFETY: it is the field of a static, and is atomic.
-    unsafe { AtomicIsize::from_ptr(word) }.store(pair, core::sync::atomic::Ordering::Release);
+    for (word, offset) in unsafe { &*words }.iter().zip([block, thread]) {
+        word.store(offset, core::sync::atomic::Ordering::Release);
+    }
 }
 
 /// Claims the area that the thread points at, if that is free and is this CPU's.
@@ -80,7 +81,7 @@ impl Thread {
     /// The means to run a sequence on this thread, if it runs any.
     #[inline(always)]
     pub(super) fn sequence(&self) -> Option<Sequence> {
-        rseq::sequence(self, STATE.address())
+        rseq::sequence(self, near!(STATE).address())
     }
 
     /// The area of the thread's guards, if it has any.
@@ -88,12 +89,42 @@ impl Thread {
     pub(super) fn held_area(&self) -> Option<Area> {
         self.area().filter(|area| area.claim().is_held_by(self.token()))
     }
+}
 
-    /// The CPU that the thread is probably on.
-    #[inline(always)]
-    pub(super) fn likely_cpu(&self) -> usize {
-        rseq::cpu_by_libc().unwrap_or_else(|| self.recent_cpu())
+/// Null, or the function that gives the current CPU in a portable process whose libc has no block.
+static ASK_FOR_CPU: AtomicPtr<()> = AtomicPtr::new(core::ptr::null_mut());
+
+/// Chooses how a portable process finds the current CPU.
+pub(super) fn choose_cpu_source() {
+    if rseq::cpu_by_libc().is_none() {
+        let ask: fn() -> u32 =
+            if os::is_asking_for_cpu_slow() { thread::recent_cpu } else { os::current_cpu };
+        ASK_FOR_CPU.store(ask as *mut (), Relaxed);
     }
+}
+
+/// The CPU that this thread is probably on. On the rseq backend it gives up rather than make a call.
+#[inline(always)]
+pub(super) fn portable_cpu() -> Option<usize> {
+    let ask = near!(ASK_FOR_CPU).load(Relaxed);
+    // SAFETY: it is null or a function of this type.
+    match unsafe { core::mem::transmute::<*mut (), Option<fn() -> u32>>(ask) } {
+        Some(ask) => Some(ask() as usize),
+        None => rseq::cpu_by_libc(),
+    }
+}
+
+/// Calls `f` with this thread's state, the area that it points at and its CPU, if each is a load or
+/// two away. The caller is as for `thread::with`.
+#[inline(always)]
+pub(super) fn with_all_at_hand<R>(_f: impl FnOnce(&Thread, Area, usize) -> Option<R>) -> Option<R> {
+    #[cfg(has_rseq)]
+    if let Some(cpu) = rseq::cpu_by_libc() {
+        // SAFETY: the state lives as long as its thread, and the reference does not leave `f`.
+        let thread: &Thread = unsafe { &*super::tls::fixed_state()? };
+        return _f(thread, thread.area_if_fixed()?, cpu);
+    }
+    None
 }
 
 impl AnyArea for Area {
@@ -109,7 +140,7 @@ impl AnyArea for Area {
 
     #[inline]
     fn likely_cpu() -> usize {
-        thread::with(Thread::likely_cpu)
+        portable_cpu().unwrap_or_else(|| os::current_cpu() as usize)
     }
 
     #[inline]
@@ -145,7 +176,7 @@ impl AnyArea for Area {
     }
 }
 
-protect!(new_home, new_spare);
+protect!(ASK_FOR_CPU, new_home, new_spare);
 
 /// Makes the areas of the online CPUs. At least one area exists afterwards.
 pub(super) fn make_first() {

@@ -8,7 +8,8 @@ use core::{iter, ptr};
 
 use super::protocol::{self, AnyArea, Claim};
 use super::thread::{self, PORTABLE, Thread};
-use super::{areas, startup};
+use super::{areas, rarely, startup};
+use crate::arch::sequence::Sequence;
 use crate::layout::area::Area;
 use crate::word::atomic::Ordering::{Relaxed, SeqCst};
 use crate::word::atomic::{AtomicUsize, compiler_fence};
@@ -21,13 +22,13 @@ pub(crate) struct RawGuard {
     _same_thread: PhantomData<*mut ()>,
 }
 
-protect!(take_after_miss, take_slowly, release_slowly, current_area, has_guard);
+protect!(take_after_miss, try_take, release_slowly, current_area, has_guard);
 protect!(held_areas, link, unlink);
 
 impl RawGuard {
     #[inline(always)]
     pub(crate) fn new() -> Self {
-        Self::at_call_site().unwrap_or_else(take_after_miss)
+        areas::published_sequence().and_then(Self::by).unwrap_or_else(take_after_miss)
     }
 
     /// Nothing but a claim makes a thread an owner.
@@ -42,12 +43,12 @@ impl RawGuard {
 
     #[inline(always)]
     pub(crate) fn try_new() -> Option<Self> {
-        Self::at_call_site().or_else(|| take_slowly(false))
+        areas::published_sequence().and_then(Self::by).or_else(try_take)
     }
 
     #[inline(always)]
-    fn at_call_site() -> Option<Self> {
-        let (area, claim) = areas::claim_by(areas::published_sequence()?)?;
+    fn by(sequence: Sequence) -> Option<Self> {
+        let (area, claim) = areas::claim_by(sequence)?;
         Some(Self { area, claim, _same_thread: PhantomData })
     }
 
@@ -78,56 +79,84 @@ impl Drop for RawGuard {
 #[cfg_attr(has_rseq, cold)]
 #[inline(never)]
 fn take_after_miss() -> RawGuard {
-    thread::try_with(on_last_area)
-        .or_else(|| take_slowly(true))
-        .expect("a claim that may make an area succeeds")
+    let guard = areas::with_all_at_hand(|thread, area, cpu| nest_or_claim(thread, area, Some(cpu)));
+    guard.unwrap_or_else(take_or_grow)
 }
 
-/// Succeeds if the area that the thread points at is its own, or is free and is this CPU's.
-#[inline(always)]
-fn on_last_area(thread: &Thread) -> Option<RawGuard> {
-    let area = thread.area()?;
-    let area = if area.claim().is_held_by(thread.token()) {
-        area.claim().nest();
-        area
-    } else if let Some(sequence) = thread.sequence() {
-        areas::claim_by(sequence)?.0
-    } else {
-        claim_atomically(thread, area).then_some(())?;
-        // A handler may have pointed the thread elsewhere since the load.
-        if thread.area() != Some(area) {
-            // SAFETY: the thread is prepared, and has just claimed the area.
-            unsafe { thread.point_at(area) };
-        }
-        area
-    };
-    // SAFETY: each way counts one guard.
-    Some(unsafe { RawGuard::adopt(area) })
-}
-
-/// Claims `area` if the thread is a portable one, and the area is free and is this CPU's.
-#[inline(always)]
-pub(super) fn claim_atomically(thread: &Thread, area: Area) -> bool {
-    thread.mode.load(Relaxed) == PORTABLE
-        && area.claim().try_atomically(thread.likely_cpu(), thread.token())
+#[cfg_attr(has_rseq, inline(never))]
+fn take_or_grow() -> RawGuard {
+    take(true).expect("a claim that may make an area succeeds")
 }
 
 #[cfg_attr(has_rseq, cold)]
 #[inline(never)]
-fn take_slowly(may_grow: bool) -> Option<RawGuard> {
+fn try_take() -> Option<RawGuard> {
+    take(false)
+}
+
+#[inline(always)]
+fn take(may_grow: bool) -> Option<RawGuard> {
+    // The CPU comes first, so that little is kept across a call for it.
+    let cpu = areas::portable_cpu();
+    let on_last_area = thread::with(
+        #[inline(always)]
+        |thread| {
+            nest_or_claim(thread, thread.area()?, cpu).or_else(|| RawGuard::by(thread.sequence()?))
+        },
+    );
+    on_last_area.or_else(|| choose_and_claim(may_grow))
+}
+
+/// Succeeds if `area`, which the thread points at, is its own already, or is one that it can claim by
+/// compare-and-swap.
+#[inline(always)]
+fn nest_or_claim(thread: &Thread, area: Area, cpu: Option<usize>) -> Option<RawGuard> {
+    if area.claim().is_held_by(thread.token()) {
+        rarely();
+        area.claim().nest();
+    } else {
+        claim_atomically(thread, area, cpu?)?;
+        // A handler may have pointed the thread elsewhere since the load.
+        if thread.area() != Some(area) {
+            // SAFETY: the thread has just claimed the area.
+            return Some(unsafe { point_at_claimed(thread, area) });
+        }
+    }
+    // SAFETY: each way counts one guard.
+    Some(unsafe { RawGuard::adopt(area) })
+}
+
+/// # Safety
+///
+/// The thread has just claimed `area`, with one guard.
+#[cold]
+#[inline(never)]
+unsafe fn point_at_claimed(thread: &Thread, area: Area) -> RawGuard {
+    // SAFETY: a thread that claims is prepared, and found the area free.
+    unsafe {
+        thread.point_at(area);
+        RawGuard::adopt(area)
+    }
+}
+
+/// Claims `area` if the thread is a portable one, and the area is free and is that of `cpu`.
+#[inline(always)]
+pub(super) fn claim_atomically(thread: &Thread, area: Area, cpu: usize) -> Option<()> {
+    (thread.mode.load(Relaxed) == PORTABLE && area.claim().try_atomically(cpu, thread.token()))
+        .then_some(())
+}
+
+#[cold]
+#[inline(never)]
+fn choose_and_claim(may_grow: bool) -> Option<RawGuard> {
     thread::with(|thread| {
         startup::prepare(thread);
-        on_last_area(thread).or_else(|| {
-            // The thread may have met another because it has moved.
-            thread.forget_cpu();
-            let area = protocol::claim(thread.token(), may_grow)?;
-            // A handler that comes before this store takes an area of its own.
-            // SAFETY: the thread is prepared, and has just claimed the area with one guard.
-            unsafe {
-                thread.point_at(area);
-                Some(RawGuard::adopt(area))
-            }
-        })
+        // The thread may have met another because it has moved.
+        thread.forget_cpu();
+        // A handler that comes before the thread points there takes an area of its own.
+        // SAFETY: the thread has just claimed the area.
+        protocol::claim(thread.token(), may_grow)
+            .map(|area| unsafe { point_at_claimed(thread, area) })
     })
 }
 
@@ -213,7 +242,7 @@ pub(super) fn put_first<'a>(
 pub(crate) fn current_area() -> Area {
     thread::with(|thread| {
         startup::prepare(thread);
-        let area = thread.held_area().or_else(|| areas::home(thread.likely_cpu()));
+        let area = thread.held_area().or_else(|| areas::home(Area::likely_cpu()));
         area.unwrap_or_else(|| RawGuard::new().area())
     })
 }

@@ -13,6 +13,9 @@ mod os;
 mod protocol;
 
 mod choice;
+#[cfg(has_rseq)]
+mod tls;
+
 mod thread;
 
 #[cfg_attr(not(has_rseq), path = "no_rseq.rs")]
@@ -33,6 +36,12 @@ pub(crate) use startup::{kind, portable_cause, start};
 pub(crate) use this_cpu::this_cpu;
 pub(crate) use thread::{enter, task_id};
 pub(crate) use visit::{CpuSet, visit};
+
+/// Has the compiler lay out the caller's branch away from the straight line. On the paths that a
+/// portable process always takes, each taken branch shows in the time.
+#[cold]
+#[inline]
+fn rarely() {}
 
 #[inline]
 pub(crate) fn is_online(area: crate::layout::area::Area) -> bool {

@@ -128,8 +128,7 @@ impl Claim {
     /// Claims the area if it is free, not parked, and one of the atomic areas of `cpu`.
     #[inline(always)]
     pub(super) fn try_atomically(&self, cpu: usize, token: Token) -> bool {
-        let key = Key::atomic(cpu).0;
-        self.owner.load(Relaxed) == key && replace(&self.owner, key, token.0)
+        replace(&self.owner, Key::atomic(cpu).0, token.0)
     }
 
     /// Makes the area ready to claim, if it has this key, is free and is not kept for a visitor.

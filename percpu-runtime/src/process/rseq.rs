@@ -7,12 +7,12 @@
 
 use core::ffi::c_void;
 use core::mem::MaybeUninit;
-use core::ptr;
 
 use super::choice::{Reason, Refusal, Setting};
 use super::os::loader::{self, Object};
 use super::os::{CpuMask, syscall};
-use super::thread::{PORTABLE, Thread, UNPREPARED};
+use super::thread::{self, PORTABLE, Thread, UNPREPARED};
+use super::tls::{self, offset_of};
 use crate::arch::rseq::{SIGNATURE, thread_pointer};
 use crate::arch::sequence::{Block, Sequence};
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -35,20 +35,14 @@ protect!(OF_LIBC, fence);
 // ---- What a thread's sequences use ----
 
 #[inline(always)]
-fn offset_of<T>(thread_local: &T) -> isize {
-    let address = ptr::from_ref(thread_local).expose_provenance();
-    address.wrapping_sub(thread_pointer().addr()).cast_signed()
-}
-
-#[inline(always)]
 fn block_at(offset: isize) -> *const Block {
-    ptr::with_exposed_provenance(thread_pointer().addr().wrapping_add_signed(offset))
+    tls::at(offset)
 }
 
 /// What glibc's `sched_getcpu` reads, without the call.
 #[inline(always)]
 pub(super) fn cpu_by_libc() -> Option<usize> {
-    let offset = OF_LIBC.load(Relaxed);
+    let offset = near!(OF_LIBC).load(Relaxed);
     // SAFETY: libc keeps a block at that offset in each thread.
     (offset != 0).then(|| unsafe { &*block_at(offset) })?.cpu()
 }
@@ -68,20 +62,18 @@ pub(super) fn cpu(thread: &Thread) -> Option<usize> {
 /// The means to run a sequence on this thread, if it runs any.
 #[inline(always)]
 pub(super) fn sequence(thread: &Thread, owner: usize) -> Option<Sequence> {
-    Some(Sequence { block: block_of(thread)?, thread: offset_of(thread), owner })
+    let block = block_of(thread)?;
+    Some(Sequence { block, thread: tls::key_value().unwrap_or_else(|| offset_of(thread)), owner })
 }
 
 // ---- Finding a block that is shared ----
 
-/// For the constructor. It gives the offsets of the block and of the [`Thread`], if call sites may
+/// For the constructor. It gives the offsets of the block and of the thread's base, if call sites may
 /// use the same two on each thread.
-pub(super) fn on_load() -> Option<(i32, i32)> {
+pub(super) fn on_load(is_in_use: bool) -> Option<(isize, isize)> {
     let object = loader::this_object();
     let is_in_program = object == Object::Program;
-    #[cfg(has_elf_tls)]
-    let thread = super::thread::shortcut::learn(is_in_program);
-    #[cfg(not(has_elf_tls))]
-    let thread = None::<isize>;
+    let state = tls::learn_state(thread::by_thread_local(), is_in_program);
     MAY_BE_UNLOADED.store(!is_in_program && !loader::keep_loaded(), Relaxed);
     IS_IN_OTHER_NAMESPACE.store(object == Object::InOtherNamespace, Relaxed);
 
@@ -101,10 +93,18 @@ pub(super) fn on_load() -> Option<(i32, i32)> {
         let _ = exit_key();
     }
     // Each thread has to ask the kernel about another library's block, so that is no default.
-    let thread = thread.filter(|_| of_other == 0)?;
-    let own = thread + core::mem::offset_of!(Thread, own_block).cast_signed();
-    let block = if of_libc == 0 { own } else { of_libc };
-    Some((block.try_into().ok()?, thread.try_into().ok()?))
+    match (state, of_libc) {
+        _ if of_other != 0 => None,
+        (Some(state), 0) => {
+            Some((state + core::mem::offset_of!(Thread, own_block).cast_signed(), state))
+        }
+        (Some(state), _) => Some((of_libc, state)),
+        (None, 0) => None,
+        (None, _) if object == Object::Shared && !is_in_use => {
+            Some((of_libc, tls::move_base_to_key()?))
+        }
+        (None, _) => None,
+    }
 }
 
 /// The block that `object` exports as `__rseq_offset`. Even a weak reference to that name would
@@ -158,9 +158,7 @@ const AT_RSEQ_FEATURE_SIZE: libc::c_ulong = 27;
 /// Where libc has no block, libraries share one under its names, or as `__rseq_abi`.
 fn find_other_librarys() -> isize {
     match (exported_by(libc::RTLD_DEFAULT), loader::symbol(libc::RTLD_DEFAULT, c"__rseq_abi")) {
-        (0, block) if !block.is_null() => {
-            block.addr().wrapping_sub(thread_pointer().addr()).cast_signed()
-        }
+        (0, block) if !block.is_null() => offset_of(block),
         (offset, _) => offset,
     }
 }

@@ -31,9 +31,9 @@ static CONSTRUCTOR: extern "C" fn() = on_load;
 extern "C" fn on_load() {
     os::on_load();
     #[cfg(has_rseq)]
-    if let Some((block, thread)) = rseq::on_load() {
-        // SAFETY: the block has a CPU number only while it is registered, and a `Thread` starts
-        // with its base.
+    if let Some((block, thread)) = rseq::on_load(STARTED.load(Ordering::Acquire)) {
+        // SAFETY: the block has a CPU number only while it is registered, and the other word
+        // is the thread's base.
         unsafe { areas::publish(block, thread) };
     }
     IS_LOADED.store(true, Ordering::Release);
@@ -49,9 +49,8 @@ pub(crate) fn start() {
 #[cold]
 fn start_process() {
     choice::make(|| thread::with(|thread| rseq::probe(thread, IS_LOADED.load(Ordering::Acquire))));
-    if !choice::uses_rseq() && rseq::cpu_by_libc().is_none() && os::is_asking_for_cpu_slow() {
-        // A thread that moves then shares its old CPU's area for a while, which costs only speed.
-        thread::CPU_REUSES.store(127, Ordering::Relaxed);
+    if !choice::uses_rseq() {
+        areas::choose_cpu_source();
     }
     areas::make_first();
     STARTED.store(true, Ordering::Release);

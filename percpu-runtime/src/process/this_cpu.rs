@@ -6,7 +6,7 @@
 use super::guard::{self, RawGuard};
 use super::protocol::{self, AnyArea, MAX_RESTARTS};
 use super::thread::{self, Thread};
-use super::{areas, startup};
+use super::{areas, rarely, startup};
 use crate::backend::Update;
 use crate::layout::area::Area;
 use crate::layout::storage::{self, Storage};
@@ -28,39 +28,76 @@ pub(crate) unsafe fn this_cpu<U: Update, S: Storage + ?Sized>(storage: &S, updat
     }
 }
 
-/// This is the usual way inside a guard, on the portable backend, and in a shared object whose
-/// thread-local storage is at no fixed offset. It tries only the area that the thread points at.
+/// This is the usual way inside a guard and on the portable backend. It tries only the area that the
+/// thread points at, and only if that needs no call, so that it has no frame.
 ///
 /// The update is first, where a caller that was given its input has that already.
 ///
 /// # Safety
 ///
 /// The copies in `storage` have the type that `update` is for.
-#[cfg_attr(has_rseq, cold)]
-#[inline(never)]
+#[cfg_attr(has_rseq, cold, inline(never))]
+#[cfg_attr(not(has_rseq), inline(always))]
 unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> U::Output {
-    let output = thread::try_with(
-        #[inline(always)]
-        |thread| {
-            let area = thread.area()?;
-            if area.claim().is_held_by(thread.token()) {
-                // SAFETY: the thread holds the area, and no user code runs that could end that.
-                return Some(unsafe { update.as_owner(storage::find(storage, area)?) });
-            }
-            if let Some(sequence) = thread.sequence() {
-                // SAFETY: the sequence is this thread's, and the route is the storage's.
-                return unsafe { update.in_sequence(sequence, storage::route(storage)) };
-            }
-            let copy = storage::find(storage, area)?;
-            // SAFETY: the claim counts one guard, which makes the thread the owner of the copy.
-            guard::claim_atomically(thread, area).then(|| unsafe {
-                let _guard = RawGuard::adopt(area);
-                update.as_owner(copy)
-            })
-        },
-    );
     // SAFETY: the copies have the update's type.
-    output.unwrap_or_else(|| unsafe { retry(update, storage) })
+    unsafe {
+        let output = areas::with_all_at_hand(
+            #[inline(always)]
+            |thread, area, cpu| as_holder(update, storage, thread, area, Some(cpu)),
+        );
+        output.unwrap_or_else(|| with_calls(update, storage))
+    }
+}
+
+/// As [`after_miss`], where it takes a call to find the thread's state or its CPU, or call sites have
+/// no offsets.
+///
+/// # Safety
+///
+/// The copies in `storage` have the type that `update` is for.
+#[inline(never)]
+unsafe fn with_calls<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> U::Output {
+    // The CPU comes first, so that little is kept across a call for it.
+    let cpu = areas::portable_cpu();
+    // SAFETY: the copies have the update's type, and the sequence is this thread's.
+    unsafe {
+        let output = thread::with(
+            #[inline(always)]
+            |thread| {
+                let in_sequence =
+                    || update.in_sequence(thread.sequence()?, storage::route(storage));
+                as_holder(update, storage, thread, thread.area()?, cpu).or_else(in_sequence)
+            },
+        );
+        output.unwrap_or_else(|| retry(update, storage))
+    }
+}
+
+/// Applies `update` in `area`, if the thread holds that or can claim it by compare-and-swap.
+///
+/// # Safety
+///
+/// The copies in `storage` have the type that `update` is for.
+#[inline(always)]
+unsafe fn as_holder<U: Update, S: Storage + ?Sized>(
+    update: U,
+    storage: &S,
+    thread: &Thread,
+    area: Area,
+    cpu: Option<usize>,
+) -> Option<U::Output> {
+    let copy = storage::find(storage, area)?;
+    if area.claim().is_held_by(thread.token()) {
+        rarely();
+        // SAFETY: the thread holds the area, and no user code runs that could end that.
+        return Some(unsafe { update.as_owner(copy) });
+    }
+    guard::claim_atomically(thread, area, cpu?)?;
+    // SAFETY: the claim counts one guard, which makes the thread the owner of the copy.
+    unsafe {
+        let _guard = RawGuard::adopt(area);
+        Some(update.as_owner(copy))
+    }
 }
 
 /// What came of trying an update in one area.

@@ -1,4 +1,4 @@
-//! What each thread keeps, and how code finds that.
+//! What each thread keeps.
 //!
 //! A thread *points at* the area that it used last. It holds a guard exactly when that area's owner
 //! is the thread's token. So a sequence takes a guard with one store, and a signal handler never
@@ -8,6 +8,8 @@ use core::ptr;
 
 use super::os;
 use super::protocol::Token;
+#[cfg(has_rseq)]
+use super::tls;
 use crate::layout::area::Area;
 use crate::word::atomic::Ordering::{Relaxed, SeqCst};
 use crate::word::atomic::{AtomicIsize, AtomicPtr, AtomicU32, compiler_fence};
@@ -21,6 +23,7 @@ pub(super) const PORTABLE: isize = 1;
 #[repr(C)]
 pub(super) struct Thread {
     /// The base of the area, or null until the thread has had one. It is first, for the sequences.
+    /// A shared object may keep it in a thread key instead, as `tls.rs` explains.
     ///
     /// It is only ever an area that this thread found free. So its owner is never a dead thread
     /// that had the same token.
@@ -35,16 +38,13 @@ pub(super) struct Thread {
     pub(super) own_block: crate::arch::sequence::Block,
 }
 
-/// How many further uses an answer of the system's serves: none, unless asking is slow.
-pub(super) static CPU_REUSES: AtomicU32 = AtomicU32::new(0);
-
-protect!(CPU_REUSES, by_thread_local, task_id);
+protect!(by_thread_local, task_id);
 
 /// The state as the compiler finds it. Where the loader can merge symbols, the thread-local's must
 /// stay out of other crates.
 #[cfg_attr(elf_process, inline(never))]
 #[cfg_attr(not(elf_process), inline(always))]
-fn by_thread_local() -> *const Thread {
+pub(super) fn by_thread_local() -> *const Thread {
     std::thread_local! {
         static THREAD: Thread = const {
             Thread {
@@ -66,17 +66,40 @@ fn by_thread_local() -> *const Thread {
 /// the compiler would keep the address while a coroutine moves to another thread.
 #[inline(always)]
 pub(super) fn with<R>(f: impl FnOnce(&Thread) -> R) -> R {
-    // SAFETY: the state lives as long as its thread, and the reference does not leave `f`.
-    f(unsafe { &*shortcut::find().unwrap_or_else(by_thread_local) })
-}
-
-/// As [`with`], but it may give `None` instead of calling a function that clobbers registers.
-#[inline(always)]
-pub(super) fn try_with<R>(f: impl FnOnce(&Thread) -> Option<R>) -> Option<R> {
-    let thread =
-        shortcut::find().or_else(|| cfg!(not(has_tls_descriptors)).then(by_thread_local))?;
+    #[cfg(has_rseq)]
+    let thread = match tls::fixed_state() {
+        Some(thread) => thread,
+        None => {
+            super::rarely();
+            tls::described_state().unwrap_or_else(by_thread_local)
+        }
+    };
+    #[cfg(not(has_rseq))]
+    let thread = by_thread_local();
     // SAFETY: the state lives as long as its thread, and the reference does not leave `f`.
     f(unsafe { &*thread })
+}
+
+#[inline(always)]
+fn area_in(word: &AtomicPtr<u8>) -> Option<Area> {
+    let base = word.load(Relaxed);
+    // SAFETY: `point_at` stores only bases.
+    (!base.is_null()).then(|| unsafe { Area::from_base(base) })
+}
+
+/// The CPU that the system named not long ago, for where asking it is a system call.
+///
+/// A thread that moves shares its old CPU's area for a while, which costs only speed.
+pub(super) fn recent_cpu() -> u32 {
+    const USES: u32 = 128;
+    with(|thread| {
+        let uses_left = thread.cpu_uses_left.load(Relaxed).checked_sub(1).unwrap_or_else(|| {
+            thread.cpu.store(os::current_cpu(), Relaxed);
+            USES - 1
+        });
+        thread.cpu_uses_left.store(uses_left, Relaxed);
+        thread.cpu.load(Relaxed)
+    })
 }
 
 /// A number, neither 0 nor 1, that no other running thread has.
@@ -104,9 +127,20 @@ impl Thread {
     /// The area that the thread points at.
     #[inline]
     pub(super) fn area(&self) -> Option<Area> {
-        let base = self.base.load(Relaxed);
-        // SAFETY: `point_at` stores only bases.
-        (!base.is_null()).then(|| unsafe { Area::from_base(base) })
+        #[cfg(has_rseq)]
+        if let Some(word) = tls::base_in_key() {
+            super::rarely();
+            // SAFETY: the word lives as long as the thread.
+            return area_in(unsafe { &*word });
+        }
+        area_in(&self.base)
+    }
+
+    /// As [`area`](Self::area), for a state that is at a fixed offset, and so has the base itself.
+    #[cfg(has_rseq)]
+    #[inline(always)]
+    pub(super) fn area_if_fixed(&self) -> Option<Area> {
+        area_in(&self.base)
     }
 
     /// # Safety
@@ -114,105 +148,15 @@ impl Thread {
     /// The thread is prepared, and has found `area` free at some time.
     #[inline]
     pub(super) unsafe fn point_at(&self, area: Area) {
+        #[cfg(has_rseq)]
+        tls::set_base_in_key(area.base());
         self.base.store(area.base(), Relaxed);
         compiler_fence(SeqCst);
     }
 
-    /// The CPU that the system says the thread is on, or said not long ago.
-    #[inline(always)]
-    pub(super) fn recent_cpu(&self) -> usize {
-        if let Some(uses_left) = self.cpu_uses_left.load(Relaxed).checked_sub(1) {
-            self.cpu_uses_left.store(uses_left, Relaxed);
-            return self.cpu.load(Relaxed) as usize;
-        }
-        let (cpu, reuses) = (os::current_cpu(), CPU_REUSES.load(Relaxed));
-        if reuses > 0 {
-            self.cpu.store(cpu as u32, Relaxed);
-            self.cpu_uses_left.store(reuses, Relaxed);
-        }
-        cpu
-    }
-
-    /// Makes the next [`recent_cpu`](Self::recent_cpu) ask the system.
+    /// Makes the next claim ask the system.
     #[inline]
     pub(super) fn forget_cpu(&self) {
         self.cpu_uses_left.store(0, Relaxed);
-    }
-}
-
-/// Finds the state without `__tls_get_addr`, which is slow, and may call `malloc` after any `dlopen`.
-///
-/// A program's thread-local storage is at one offset from each thread's pointer. So is a shared
-/// object's, if the loader had room for it there. A TLS descriptor asks for that room, and unlike
-/// initial-exec storage, it does without when there is none. Its function then finds the storage,
-/// and allocates only on a thread's first call. Stable Rust emits no descriptors, so assembly has
-/// one for a byte of its own, from which the state is at a fixed distance.
-#[cfg(has_elf_tls)]
-pub(super) mod shortcut {
-    use core::ptr;
-
-    use super::{AtomicIsize, Relaxed, Thread, by_thread_local};
-    use crate::arch::rseq;
-
-    /// The state's offset from each thread's pointer, or 0 if that is not fixed or not yet known.
-    static OFFSET: AtomicIsize = AtomicIsize::new(0);
-    #[cfg(has_tls_descriptors)]
-    static DESCRIPTOR: super::AtomicPtr<[usize; 2]> = super::AtomicPtr::new(ptr::null_mut());
-    /// The state's distance from the byte that the descriptor finds.
-    #[cfg(has_tls_descriptors)]
-    static PAST_DESCRIPTORS_BYTE: AtomicIsize = AtomicIsize::new(0);
-
-    protect!(OFFSET);
-    #[cfg(has_tls_descriptors)]
-    protect!(DESCRIPTOR, PAST_DESCRIPTORS_BYTE);
-
-    /// For the constructor. It gives the state's offset, if each thread has the same.
-    pub(in crate::process) fn learn(is_in_program: bool) -> Option<isize> {
-        let offset =
-            by_thread_local().expose_provenance().wrapping_sub(rseq::thread_pointer().addr());
-        let is_fixed = is_in_program || learn_descriptor(offset.cast_signed());
-        is_fixed.then_some(offset.cast_signed()).inspect(|&offset| OFFSET.store(offset, Relaxed))
-    }
-
-    /// Tells whether the offset is fixed. If not, it keeps the descriptor for [`find`].
-    #[cfg(has_tls_descriptors)]
-    fn learn_descriptor(offset: isize) -> bool {
-        let (of_byte, Some(descriptor)) = rseq::tls_descriptor() else { return true };
-        // The second word is the fixed offset, or else a pointer, which is never this small.
-        if descriptor[1] == of_byte.cast_unsigned() && of_byte.unsigned_abs() < 1 << 20 {
-            return true;
-        }
-        PAST_DESCRIPTORS_BYTE.store(offset.wrapping_sub(of_byte), Relaxed);
-        DESCRIPTOR.store(ptr::from_ref(descriptor).cast_mut(), super::SeqCst);
-        false
-    }
-
-    #[cfg(not(has_tls_descriptors))]
-    fn learn_descriptor(_: isize) -> bool {
-        false
-    }
-
-    #[inline(always)]
-    pub(super) fn find() -> Option<*const Thread> {
-        let offset = Some(OFFSET.load(Relaxed)).filter(|&offset| offset != 0);
-        #[cfg(has_tls_descriptors)]
-        let offset = offset.or_else(|| {
-            let descriptor =
-                ptr::NonNull::new(DESCRIPTOR.load(core::sync::atomic::Ordering::Acquire))?;
-            // SAFETY: `learn_descriptor` stored it.
-            let of_byte = unsafe { rseq::call_tls_descriptor(descriptor.as_ptr()) };
-            Some(of_byte.wrapping_add(PAST_DESCRIPTORS_BYTE.load(Relaxed)))
-        });
-        Some(ptr::with_exposed_provenance(
-            rseq::thread_pointer().addr().wrapping_add_signed(offset?),
-        ))
-    }
-}
-
-#[cfg(not(has_elf_tls))]
-mod shortcut {
-    #[inline(always)]
-    pub(super) fn find() -> Option<*const super::Thread> {
-        None
     }
 }

@@ -48,7 +48,7 @@ macro_rules! sequence {
 macro_rules! step {
     ((fail) $_:tt) => { "mov {committed}, #0" };
     ((succeed) $_:tt) => { "mov {committed}, #1" };
-    ((load_published) $_:tt) => { "ldr {pair}, [{owner}, #{at}]" };
+    ((load_published) $_:tt) => { "ldp {block}, {thread}, [{owner}, #{at}]" };
     ((claim) $_:tt) => { "str x16, [{base}, {owner}]" };
     // `tbz` may not reach the miss, so it goes by label 6, which takes any `{tmp}` but zero there.
     ((follow_entry) $_:tt) => { concat!(
@@ -99,7 +99,7 @@ load_store_sequences!();
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
     // SAFETY: reading the register changes nothing.
-    unsafe { asm!("mrs {}, tpidr_el0", out(reg) pointer, options(nostack, readonly, pure)) };
+    unsafe { asm!("mrs {}, tpidr_el0", out(reg) pointer, options(nostack, nomem, pure)) };
     pointer
 }
 

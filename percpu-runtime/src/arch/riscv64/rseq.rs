@@ -47,7 +47,7 @@ macro_rules! sequence {
 macro_rules! step {
     ((fail) $_:tt) => { "li {committed}, 0" };
     ((succeed) $_:tt) => { "li {committed}, 1" };
-    ((load_published) $_:tt) => { "ld {pair}, {at}({owner})" };
+    ((load_published) $_:tt) => { "ld {block}, {at}({owner})\nld {thread}, {at}+8({owner})" };
     ((claim) $_:tt) => { "add {tmp}, {base}, {owner}\nsd tp, 0({tmp})" };
     ((follow_entry) $miss:tt) => { concat!(
         "add {base}, {base}, {entry}\n",
@@ -100,7 +100,7 @@ load_store_sequences!();
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
     // SAFETY: reading the register changes nothing.
-    unsafe { asm!("mv {}, tp", out(reg) pointer, options(nostack, readonly, pure)) };
+    unsafe { asm!("mv {}, tp", out(reg) pointer, options(nostack, nomem, pure)) };
     pointer
 }
 

@@ -223,11 +223,11 @@ impl Sequence {
     #[inline(always)]
     pub(crate) fn published(mut owner: usize) -> Option<Self> {
         let (block, thread): (isize, isize);
-        // SAFETY: two aligned loads from a static. If the first finds its half set, so does the second.
+        // SAFETY: two aligned loads from a static. If the first finds its word set, so does the second.
         unsafe {
             asm!(
-                "movsxd {thread}, dword ptr [{owner} + {at} + 4]",
-                "movsxd {block}, dword ptr [{owner} + {at}]",
+                "mov {thread}, [{owner} + {at} + 8]",
+                "mov {block}, [{owner} + {at}]",
                 thread = out(reg) thread,
                 block = out(reg) block,
                 // As an output, it is kept in its register and not loaded again for the sequence.
@@ -244,7 +244,7 @@ impl Sequence {
 pub(crate) fn thread_pointer() -> *mut u8 {
     let pointer;
     // SAFETY: the ELF TLS ABI keeps the thread pointer at `fs:0`.
-    unsafe { asm!("mov {}, fs:[0]", out(reg) pointer, options(nostack, readonly, pure)) };
+    unsafe { asm!("mov {}, fs:[0]", out(reg) pointer, options(nostack, nomem, pure)) };
     pointer
 }
 

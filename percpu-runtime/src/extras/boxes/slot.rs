@@ -135,7 +135,7 @@ impl Slot {
     /// The place that holds the copy of `area`, if that has been made.
     #[inline(always)]
     pub(super) fn find(&self, area: Area) -> Option<Place> {
-        let place = self.place(area)?;
+        let place = self.place_at(NonNull::new(area.entry(self.entry).load(Acquire))?.as_ptr());
         match place.flag.load(Acquire) {
             FILLED => Some(place),
             MOVED => self.find_moved(area),

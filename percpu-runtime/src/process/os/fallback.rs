@@ -18,10 +18,10 @@ pub(super) fn online_cpus() -> impl Iterator<Item = usize> {
     0..CPUS
 }
 
-pub(super) fn current_cpu() -> usize {
+pub(super) fn current_cpu() -> u32 {
     static THREADS: AtomicUsize = AtomicUsize::new(0);
     std::thread_local!(static CPU: usize = THREADS.fetch_add(1, Ordering::Relaxed) % cpu_limit());
-    CPU.with(|&cpu| cpu)
+    CPU.with(|&cpu| cpu as u32)
 }
 
 pub(super) fn is_asking_for_cpu_slow() -> bool {

@@ -24,10 +24,10 @@ pub(crate) fn online_cpus() -> impl DoubleEndedIterator<Item = usize> {
 
 /// A number beyond any CPU's if the system will not say.
 #[inline]
-pub(crate) fn current_cpu() -> usize {
+pub(crate) fn current_cpu() -> u32 {
     // SAFETY: the call has no terms. It is answered without entering the kernel where it can be.
     // It sets `errno` only where a filter refuses `getcpu`; saving that would slow each claim.
-    unsafe { libc::sched_getcpu() as usize }
+    unsafe { libc::sched_getcpu() }.cast_unsigned()
 }
 
 /// Whether [`current_cpu`] is a system call. No interface says, so it is timed against one.

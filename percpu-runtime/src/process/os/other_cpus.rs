@@ -21,10 +21,10 @@ pub(crate) fn online_cpus() -> impl DoubleEndedIterator<Item = usize> {
 }
 
 #[inline]
-pub(crate) fn current_cpu() -> usize {
+pub(crate) fn current_cpu() -> u32 {
     match (system_cpu(), LIMIT.load(Relaxed)) {
-        (cpu, limit) if cpu < limit => cpu,
-        (cpu, limit) => cpu % limit,
+        (cpu, limit) if cpu < limit => cpu as u32,
+        (cpu, limit) => (cpu % limit) as u32,
     }
 }
 
