@@ -72,12 +72,9 @@ pub(crate) mod users {
     }
 
     /// However it optimises, the compiler exports an instance of this from the crate that needs
-    /// one. So the loader merges the instance exactly when it merges the rest of that crate.
+    /// one. So the loader merges the instance exactly when it merges the rest of that crate. It is
+    /// generic only so that it has instances.
     #[inline(never)]
-    #[expect(
-        clippy::extra_unused_type_parameters,
-        reason = "only a generic function has instances"
-    )]
     pub(super) extern "C" fn runtime<T>() -> &'static AtomicU8 {
         // SAFETY: it only adds this function to the section.
         unsafe { enter!("{}", sym runtime::<T>) };

@@ -3,8 +3,8 @@
 /// Ends the process if the loader has merged parts of this copy of the library with another's.
 ///
 /// That happens where two objects export the same Rust symbols, as `cc -shared` makes them do.
-/// The runtime's own are protected, but two kinds cannot be: the statics of a crate that both
-/// objects contain, and the instances of generic functions, which an unoptimised build exports.
+/// The runtime's own are protected, but two kinds cannot be: the statics and code of a crate that
+/// both objects contain, and the instances of generic functions, which an unoptimised build exports.
 /// Either would lead one copy's code to the other's addresses.
 #[cfg(elf_process)]
 pub(super) fn refuse_if_merged() {
@@ -19,12 +19,16 @@ pub(super) fn refuse_if_merged() {
     static FIRST_RUNTIME: &AtomicU8 = &THIS_RUNTIME;
 
     // SAFETY: it is a static, which nothing writes. The compiler must not assume its value.
-    if ptr::eq(unsafe { (&raw const FIRST_RUNTIME).read_volatile() }, &THIS_RUNTIME) {
+    let first = unsafe { (&raw const FIRST_RUNTIME).read_volatile() };
+    // Two copies in one object share its registry, and a linker may have merged that static.
+    let is_elsewhere =
+        |address| object_at(address) != object_at(ptr::from_ref(&THIS_RUNTIME).cast());
+    if ptr::eq(first, &THIS_RUNTIME) || !is_elsewhere(ptr::from_ref(first).cast()) {
         return;
     }
     let merged = if cfg!(exports_generics) {
         "the code of an unoptimised build"
-    } else if registry::entries().count() != registry::variables().count() {
+    } else if registry::entries().any(|descriptor| is_elsewhere(descriptor.cast())) {
         "the per-CPU statics of a crate"
     } else if crate::layout::link::users::any_is_merged() {
         "the code of a crate"
@@ -36,6 +40,17 @@ pub(super) fn refuse_if_merged() {
          data would mix; link each with `-Wl,--exclude-libs,ALL`, or build it as a `cdylib`"
     ));
     std::process::abort();
+}
+
+/// Where the object that contains `address` starts. A static executable may not say.
+#[cfg(elf_process)]
+fn object_at(address: *const core::ffi::c_void) -> Option<usize> {
+    let mut object = core::mem::MaybeUninit::<libc::Dl_info>::uninit();
+    // SAFETY: `dladdr` takes any address, and fills `object` when it succeeds.
+    unsafe {
+        (libc::dladdr(address, object.as_mut_ptr()) != 0)
+            .then(|| object.assume_init().dli_fbase.addr())
+    }
 }
 
 /// The address of a symbol in `object`, or null.
