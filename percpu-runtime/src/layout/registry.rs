@@ -71,6 +71,18 @@ mod by_linkme {
     #[linkme::distributed_slice]
     pub static PERCPU_VARIABLES: [&'static Variable];
 
+    // linkme finds a second slice of this name by the bounds of a further section. A kernel has one,
+    // and its script may discard the sections that it does not name, so these stand for the bounds.
+    #[cfg(all(has_asm_macro, target_os = "none"))]
+    core::arch::global_asm!(
+        ".weak __start_linkm2_PERCPU_VARIABLES, __stop_linkm2_PERCPU_VARIABLES",
+        ".pushsection .rodata",
+        ".balign 8",
+        "__start_linkm2_PERCPU_VARIABLES:",
+        "__stop_linkm2_PERCPU_VARIABLES:",
+        ".popsection",
+    );
+
     /// Declares a descriptor, and enters it in the registry.
     #[doc(hidden)]
     #[macro_export]
