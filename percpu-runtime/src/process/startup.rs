@@ -9,7 +9,7 @@
 //! another caller began.
 
 use super::thread::{self, PORTABLE, Thread, UNPREPARED};
-use super::{areas, choice, os, rseq};
+use super::{areas, choice, rseq};
 use crate::backend::{Backend, PortableCause};
 use crate::word::atomic::{AtomicBool, Ordering, compiler_fence};
 
@@ -29,7 +29,7 @@ static CONSTRUCTOR: extern "C" fn() = on_load;
 
 #[cfg(all(unix, not(fallback)))]
 extern "C" fn on_load() {
-    os::on_load();
+    super::os::on_load();
     #[cfg(has_rseq)]
     if let Some((block, thread)) = rseq::on_load(STARTED.load(Ordering::Acquire)) {
         // SAFETY: the block has a CPU number only while it is registered, and the other word
