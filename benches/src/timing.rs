@@ -1,7 +1,7 @@
 //! Times cases against each other. Each time is CPU time, which other programs disturb least.
 
 use std::hint::black_box;
-use std::sync::Barrier;
+use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use std::{fmt, thread};
@@ -55,7 +55,8 @@ impl<'a> Case<'a> {
 
     /// The nanoseconds for each operation, while `threads` threads run it for `duration`.
     pub fn time(&self, threads: usize, duration: Duration) -> f64 {
-        let (start, stop) = (Barrier::new(threads + 1), AtomicBool::new(false));
+        // A `Barrier` lets its threads go one by one, and each would queue behind those that run.
+        let (start, stop) = (Once::new(), AtomicBool::new(false));
         let until_stopped = |work: &dyn Fn()| {
             let (before, mut batches) = (cpu_time(), 0);
             while batches == 0 || !stop.load(Relaxed) {
@@ -73,7 +74,7 @@ impl<'a> Case<'a> {
                 until_stopped(&self.batch)
             };
             let workers: Vec<_> = (0..threads).map(|_| scope.spawn(worker)).collect();
-            start.wait();
+            start.call_once(|| ());
             thread::sleep(duration);
             stop.store(true, Relaxed);
             let (times, batches): (Vec<f64>, Vec<u64>) =
