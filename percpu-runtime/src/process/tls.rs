@@ -100,6 +100,7 @@ pub(super) fn set_base_in_key(base: *mut u8) {
 pub(super) fn learn_state<T>(state: *const T, is_in_program: bool) -> Option<isize> {
     // Other C libraries may emulate thread-local storage.
     let offset = cfg!(any(target_env = "gnu", target_env = "musl")).then(|| offset_of(state))?;
+    debug_assert_ne!(offset, 0, "call sites would take it for no offset");
     (is_in_program || learn_descriptor(offset))
         .then_some(offset)
         .inspect(|&offset| OFFSETS.state.store(offset, Relaxed))
@@ -125,10 +126,21 @@ fn learn_descriptor(_: isize) -> bool {
 
 /// For the constructor, on glibc, before any thread has a base. It moves the base to a key's value,
 /// and gives the offset of that.
-///
-/// No interface gives the offset, so this sets the value and looks for it, twice. A glibc that keeps
-/// it elsewhere gets no key.
 pub(super) fn move_base_to_key() -> Option<isize> {
+    let (key, value) = unused_key()?;
+    OFFSETS.key.store(key, Relaxed);
+    OFFSETS.key_value.store(offset_of(value), Release);
+    Some(offset_of(value))
+}
+
+/// A key that nobody has had before, and this thread's word for it.
+///
+/// Threads keep their values of a deleted key, and a call site would take one for a base. glibc tells
+/// those by the key's generation, which is 1 at first, and which it stores just before the value.
+///
+/// No interface gives the word, so this sets the value and looks for it, twice. A glibc that keeps it
+/// elsewhere gets no key.
+fn unused_key() -> Option<(libc::pthread_key_t, *const usize)> {
     /// The rest of the 32 are left to others, who would have to allocate for a later one.
     const KEYS: libc::pthread_key_t = 24;
     /// Less than glibc's descriptor has on any of these processors.
@@ -142,19 +154,20 @@ pub(super) fn move_base_to_key() -> Option<isize> {
         let descriptor = ptr::with_exposed_provenance::<usize>(libc::pthread_self() as usize);
         let find = |mark: usize| {
             libc::pthread_setspecific(key, ptr::without_provenance(mark));
-            let found = (0..WORDS)
+            let found = (1..WORDS)
                 .map(|word| descriptor.add(word))
                 .find(|word| word.read_volatile() == mark);
             libc::pthread_setspecific(key, ptr::null());
             found
         };
         let value = (key < KEYS).then(|| find(0x7065_7263_7075_0001)).flatten();
-        let Some(value) = value.filter(|&value| find(0x7065_7263_7075_0002) == Some(value)) else {
-            libc::pthread_key_delete(key);
-            return None;
+        let other = match value.filter(|&value| find(0x7065_7263_7075_0002) == Some(value)) {
+            Some(value) if value.sub(1).read_volatile() == 1 => return Some((key, value)),
+            // While this key is live, glibc hands out a later one.
+            Some(_) => unused_key(),
+            None => None,
         };
-        OFFSETS.key.store(key, Relaxed);
-        OFFSETS.key_value.store(offset_of(value), Release);
-        Some(offset_of(value))
+        libc::pthread_key_delete(key);
+        other
     }
 }

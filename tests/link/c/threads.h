@@ -7,7 +7,7 @@
 
 enum { THREADS = 6 };
 
-static void on_threads(void *(*work)(void *))
+static inline void on_threads(void *(*work)(void *))
 {
 	pthread_t threads[THREADS];
 

@@ -34,6 +34,8 @@ pub fn test() -> Result<()> {
     let words = format!("{AROUND_ARCHIVE} large_tls.c");
     let large = gcc("large.so", &words, &[&library("libfirst.a")?])?;
     many("glibc, with 8 KiB of thread-local storage each", &program, &large, "rseq")?;
+    let mut after_key = Command::new(gcc("deleted_key", "deleted_key.c", &[])?);
+    expect("a plug-in after a thread key was deleted", after_key.arg(&large), "rseq")?;
     musl()
 }
 
