@@ -45,19 +45,25 @@ protect!(by_thread_local, task_id);
 #[cfg_attr(elf_process, inline(never))]
 #[cfg_attr(not(elf_process), inline(always))]
 pub(super) fn by_thread_local() -> *const Thread {
+    /// On RISC-V a program's storage starts at the thread pointer, and the offset 0 stands for none.
+    const GAP: usize = cfg!(all(has_rseq, target_arch = "riscv64")) as usize;
+    #[repr(C)]
+    struct AfterGap([u8; GAP], Thread);
+
     std::thread_local! {
-        static THREAD: Thread = const {
-            Thread {
+        static THREAD: AfterGap = const {
+            let thread = Thread {
                 base: AtomicPtr::new(ptr::null_mut()),
                 mode: AtomicIsize::new(UNPREPARED),
                 cpu: AtomicU32::new(0),
                 cpu_uses_left: AtomicU32::new(0),
                 #[cfg(has_rseq)]
                 own_block: crate::arch::sequence::Block::unregistered(),
-            }
+            };
+            AfterGap([0; GAP], thread)
         };
     }
-    THREAD.with(ptr::from_ref)
+    THREAD.with(|storage| &raw const storage.1)
 }
 
 /// Calls `f` with this thread's state.
