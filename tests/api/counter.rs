@@ -1,10 +1,18 @@
 //! `Counter`.
 
+use std::panic::catch_unwind;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use percpu_runtime::{Counter, PreemptGuard, cpus, define_counter, on_each_cpu};
 use percpu_tests::{idle, on_both_backends, seeded, stress};
 use proptest::prelude::*;
+
+#[test]
+fn counter_may_cross_catch_unwind() {
+    let counter = Counter::new(32);
+    assert!(catch_unwind(|| counter.inc()).is_ok());
+    assert_eq!(catch_unwind(move || counter.sum()).ok(), Some(1));
+}
 
 #[test]
 fn sum_is_exact_and_estimate_is_within_its_bound() {

@@ -6,6 +6,7 @@
 
 use core::cmp::Ordering;
 use core::fmt;
+use core::panic::{RefUnwindSafe, UnwindSafe};
 
 #[cfg(has_heap)]
 use super::boxes::{BoxError, Boxed};
@@ -387,6 +388,10 @@ impl Default for Counter {
         Self::new(64)
     }
 }
+
+// The box's type has room for an initialiser, which takes these away. A counter gives it none.
+impl UnwindSafe for Counter {}
+impl RefUnwindSafe for Counter {}
 
 impl fmt::Debug for Counter {
     #[inline]
