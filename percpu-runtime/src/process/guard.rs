@@ -191,6 +191,8 @@ fn next_held(area: Area) -> Option<Area> {
 fn link(area: Area, next: Option<Area>) {
     if !is_listed(area) {
         area.claim().nest();
+        // A handler that found the area listed and not yet counted would release it.
+        compiler_fence(SeqCst);
     }
     areas::state(area).next_held.store(next.unwrap_or(area).base(), Relaxed);
 }
