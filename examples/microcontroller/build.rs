@@ -9,11 +9,18 @@ const CORTEX_M: &str =
 /// What the manual asks of a chip that has compare-and-swap and runs from flash.
 const SECTIONS_IN_FLASH: &str = include_str!("flash.x");
 
+/// No chip needs this. It checks that a script may discard what the manual does not ask for.
+const DISCARDS: &str = "SECTIONS { /DISCARD/ : { *(linkm2_*) } } INSERT AFTER .rodata;\n";
+
 fn main() {
     let out = env::var("OUT_DIR").expect("cargo sets it");
     let memory = if env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "arm") {
         let has_compare_and_swap = env::var("CARGO_CFG_TARGET_HAS_ATOMIC").is_ok();
-        [CORTEX_M, if has_compare_and_swap { SECTIONS_IN_FLASH } else { "" }].concat()
+        if has_compare_and_swap {
+            [CORTEX_M, SECTIONS_IN_FLASH, DISCARDS].concat()
+        } else {
+            CORTEX_M.to_owned()
+        }
     } else {
         println!("cargo::rustc-link-arg=-Tmemory.x");
         let aliases = ["TEXT", "RODATA", "DATA", "BSS", "HEAP", "STACK"]

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::hint::black_box;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::thread;
+use std::time::Duration;
 
 use percpu_runtime::{
     Backend, Counter, Local, LocalStack, backend, cpus, define_counter, define_per_cpu, field,
@@ -21,8 +22,9 @@ fn crowded(step: impl Fn() + Sync, meanwhile: impl FnOnce()) -> u64 {
     let busy = AtomicUsize::new(0);
     let worker = || {
         // Each wakes by itself. A thread that woke them would wait behind those that are busy.
+        // Under emulation, waking much more often would leave no time to start the others.
         while !start.load(Relaxed) {
-            idle();
+            thread::sleep(Duration::from_millis(200));
         }
         busy.fetch_add(1, Relaxed);
         (0u64..).take_while(|_| !stop.load(Relaxed)).map(|_| (step(), 1).1).sum::<u64>()

@@ -1,6 +1,7 @@
 //! First use in places where little else is safe.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::{io, thread};
 
@@ -42,6 +43,8 @@ struct CountingAllocator;
 
 static ALLOCATOR_COUNTS: AtomicBool = AtomicBool::new(false);
 static ALLOCATIONS: AtomicU64 = AtomicU64::new(0);
+// The test harness's own thread may allocate at any time.
+thread_local!(static OWN_ALLOCATIONS: Cell<u64> = const { Cell::new(0) });
 
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
@@ -51,6 +54,7 @@ unsafe impl GlobalAlloc for CountingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         if ALLOCATOR_COUNTS.load(Relaxed) {
             ALLOCATIONS.fetch_add(1, Relaxed);
+            OWN_ALLOCATIONS.set(OWN_ALLOCATIONS.get() + 1);
             count_two(0);
         }
         // SAFETY: the terms are the same.
@@ -63,13 +67,13 @@ unsafe impl GlobalAlloc for CountingAllocator {
     }
 }
 
-/// How often the process allocates during `f`.
+/// How often this thread allocates during `f`.
 pub fn allocations_in(f: impl FnOnce()) -> u64 {
-    let before = ALLOCATIONS.load(Relaxed);
+    let before = OWN_ALLOCATIONS.get();
     ALLOCATOR_COUNTS.store(true, Relaxed);
     f();
     ALLOCATOR_COUNTS.store(false, Relaxed);
-    ALLOCATIONS.load(Relaxed) - before
+    OWN_ALLOCATIONS.get() - before
 }
 
 #[test]
@@ -78,7 +82,7 @@ fn in_the_global_allocator() {
         let allocate = |_| u64::from(*std::hint::black_box(Box::new(1u8)));
         ALLOCATOR_COUNTS.store(true, Relaxed);
         allocate(0);
-        assert_eq!(ALLOCATIONS.load(Relaxed), 1, "start-up allocates nothing");
+        assert_eq!(OWN_ALLOCATIONS.get(), 1, "start-up allocates nothing");
         percpu_tests::stress(8, allocate, percpu_tests::idle);
         // Threads that have been joined allocate no more.
         ALLOCATOR_COUNTS.store(false, Relaxed);

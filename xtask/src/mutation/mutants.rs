@@ -349,6 +349,20 @@ pub const MUTANTS: &[Mutant] = &[
         wrong: "        let is_late",
         caught_by: &["xtask kernel x86_64 => `Err` value: BusyCpus"],
     },
+    Mutant {
+        name: "kernel: stopping writes a register that the kernel keeps",
+        file: "kernel/startup.rs",
+        right: "    if !cfg!(base_is_kernels) {\n        // SAFETY: no guard is held.",
+        wrong: "    {",
+        caught_by: &["xtask kernel riscv64-kernel => has written the register"],
+    },
+    Mutant {
+        name: "kernel: a kept guard is taken after the depth is given up",
+        file: "extras/kept_guard.rs",
+        right: "let first = (depth == 1)",
+        wrong: "kept.depth.store(depth - 1, Relaxed); compiler_fence(SeqCst); let first = (depth == 1)",
+        caught_by: &["xtask simulate => keep_and_release_at_any_step stdout"],
+    },
 ];
 
 #[test]

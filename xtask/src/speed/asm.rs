@@ -33,15 +33,15 @@ const LIMITS: [(&str, [usize; 6]); 12] = [
 ];
 
 /// Other builds of a kernel: the processor, its flags, a feature of the runtime's, and the most
-/// instructions in `this_cpu_add`. Keeping the base register costs one more on x86_64 alone.
-const OTHER_KERNELS: [(&str, &str, &str, usize); 7] = [
-    ("x86_64", "", "base-kernel", 3),
-    ("aarch64", "", "base-kernel", 11),
-    ("riscv64", "", "base-kernel", 6),
-    ("loongarch64", "", "base-r21", 8),
-    ("loongarch64", "", "base-kernel", 8),
-    ("aarch64", "-C target-feature=+lse", "alloc", 8),
-    ("aarch64", "-C target-feature=+lse", "base-kernel", 8),
+/// instructions in `this_cpu_add` and `this_cpu_inc`. Keeping the base register may cost two more.
+const OTHER_KERNELS: [(&str, &str, &str, [usize; 2]); 7] = [
+    ("x86_64", "", "base-kernel", [3, 3]),
+    ("aarch64", "", "base-kernel", [11, 11]),
+    ("riscv64", "", "base-kernel", [6, 7]),
+    ("loongarch64", "", "base-r21", [8, 9]),
+    ("loongarch64", "", "base-kernel", [8, 9]),
+    ("aarch64", "-C target-feature=+lse", "alloc", [8, 9]),
+    ("aarch64", "-C target-feature=+lse", "base-kernel", [8, 9]),
 ];
 
 const PROBES: &str = "--release --manifest-path tests/link/Cargo.toml -p probes";
@@ -162,7 +162,8 @@ pub fn check() -> Result<()> {
     }
 
     // Debian's disassembler does not know loongarch64, so these are read as the compiler wrote them.
-    for (position, (processor, flags, feature, limit)) in OTHER_KERNELS.into_iter().enumerate() {
+    for (position, (processor, flags, feature, [add, inc])) in OTHER_KERNELS.into_iter().enumerate()
+    {
         let target = Machine::named(processor)?.target;
         let assembly = work_folder("asm")?.join(format!("{position}.s"));
         let mut build = toolchain::cargo("rustc", target, flags)?;
@@ -171,8 +172,12 @@ pub fn check() -> Result<()> {
             .words("-- -C codegen-units=1 --emit")
             .arg(format!("asm={}", assembly.display()))
             .run()?;
-        let probes = Probes::parse(&fs::read_to_string(&assembly)?);
-        probes.check(&format!("{target} {flags} {feature}"), &[("this_cpu_add", limit)])?;
+        let mut probes = Probes::parse(&fs::read_to_string(&assembly)?);
+        probes.0.remove("this_cpu_inc_field");
+        probes.check(
+            &format!("{target} {flags} {feature}"),
+            &[("this_cpu_add", add), ("this_cpu_inc", inc)],
+        )?;
     }
     Ok(())
 }
