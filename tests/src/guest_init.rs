@@ -1,5 +1,5 @@
 //! The first process of a Linux guest. It runs each test binary in `/tests` with its own arguments,
-//! prints a verdict and powers off.
+//! counts in each shared object in `/plugins`, prints a verdict and powers off.
 
 #[cfg(target_os = "linux")]
 fn main() {
@@ -24,6 +24,10 @@ fn main() {
         let status = Command::new(test.unwrap().path()).args(env::args().skip(1)).status();
         passed &= status.is_ok_and(|status| status.success());
     }
+    let plugins = fs::read_dir("/plugins").unwrap().map(|plugin| plugin.unwrap().path());
+    let counted = Command::new("/objects").arg("local").args(plugins).output().unwrap();
+    println!("Shared objects: {counted:?}");
+    passed &= counted.status.success() && counted.stdout.starts_with(b"rseq");
     println!("{}", if passed { "GUEST PASSED" } else { "GUEST FAILED" });
     // SAFETY: the calls have no terms.
     unsafe {

@@ -46,7 +46,7 @@ pub fn test(system: &str) -> Result<()> {
     match system {
         "i686" => tests.try_for_each(|test| std::process::Command::new(test).arg("--quiet").run()),
         "windows" | "msvc" => tests.try_for_each(|test| under_wine(test)),
-        _ => guest::run(system, &executables),
+        _ => guest::run(system, target, &executables),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Runs tests on a real Linux kernel under qemu-system. qemu-user has no rseq.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -9,6 +9,7 @@ use anyhow::Result;
 use crate::support::machine::Machine;
 use crate::support::run::{Run, command, is_test, work_folder};
 use crate::support::setup::{ARM64_LINUX, LINUX_SOURCE};
+use crate::support::toolchain;
 
 const TIME_LIMIT: Duration = Duration::from_secs(600);
 
@@ -54,8 +55,24 @@ fn riscv64_linux() -> Result<PathBuf> {
     Ok(image)
 }
 
+/// Adds a program, and enough plug-ins for it that they find their threads' state in each way: in
+/// glibc's reserve of static storage, through a thread key, and through a TLS descriptor.
+fn add_plugins(architecture: &str, target: &str, files: &Path) -> Result<()> {
+    let gcc = format!("{architecture}-linux-gnu-gcc");
+    let mut build = toolchain::cargo("build", target, &format!("-C linker={gcc}"))?;
+    build.words("--release --manifest-path tests/link/Cargo.toml -p plugin").run()?;
+    let plugin = toolchain::output_folder(target)?.join("release/libplugin.so");
+    fs::create_dir(files.join("plugins"))?;
+    for number in 0..40 {
+        fs::copy(&plugin, files.join(format!("plugins/{number}.so")))?;
+    }
+    command(&format!("{gcc} -O1 -pthread tests/link/c/objects.c -o"))
+        .arg(files.join("objects"))
+        .run()
+}
+
 /// Boots with the tests among `executables` in `/tests`, and the other one as `/init`.
-pub fn run(architecture: &str, executables: &[PathBuf]) -> Result<()> {
+pub fn run(architecture: &str, target: &str, executables: &[PathBuf]) -> Result<()> {
     let (kernel, console, unsupported) = match architecture {
         "aarch64" => (ARM64_LINUX.into(), "ttyAMA0", &[][..]),
         _ => (riscv64_linux()?, "ttyS0", NEED_SECCOMP),
@@ -68,6 +85,7 @@ pub fn run(architecture: &str, executables: &[PathBuf]) -> Result<()> {
             if is_test(executable) { format!("tests/{position}") } else { "init".to_owned() };
         fs::copy(executable, files.join(name))?;
     }
+    add_plugins(architecture, target, &files)?;
     fs::create_dir(files.join("lib"))?;
     for library in fs::read_dir(format!("/usr/{architecture}-linux-gnu/lib"))? {
         let library = library?;
