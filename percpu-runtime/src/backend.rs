@@ -31,7 +31,8 @@ pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
 
 /// One step on this CPU's copy of a value, for a caller that has no guard. `self` is the input.
 ///
-/// It is written twice: as ordinary code for the area's owner, and as a restartable sequence.
+/// It is written twice: as ordinary code for the area's owner, and as a restartable sequence. An
+/// operation on one word also has a short form for kernels.
 #[cfg_attr(bare_metal, expect(dead_code, reason = "a kernel runs no sequence"))]
 pub(crate) trait Update: Copy {
     type Output;

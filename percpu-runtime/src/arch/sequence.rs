@@ -1,7 +1,7 @@
 //! Linux's restartable sequences (rseq): the kernel's structures, and the sequences that each
 //! processor's `rseq.rs` spells.
 //!
-//! A sequence is a few instructions whose last, the *commit*, is its only lasting store. The kernel
+//! A sequence is a few instructions whose last, the *commit*, makes it take effect. The kernel
 //! aborts it if the thread is preempted, moved or signalled before the commit. A sequence *misses*
 //! if it aborts, or if one of its checks fails. It has then changed nothing, and gives `None`.
 //!

@@ -86,5 +86,5 @@ pub use traits::{Architecture, Kernel, Masking, Preemption};
 
 pub use crate::extras::kept_guard::KeptGuard;
 
-/// A process has this module only to build a kernel's crates. Each call there returns at once.
+/// A process has this module only to build a kernel's crates. No call there reaches a processor or a hook.
 const IS_PROCESS: bool = cfg!(not(bare_metal));

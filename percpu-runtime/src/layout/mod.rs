@@ -1,6 +1,6 @@
 //! Where the copies of each static are. It uses `word/`.
 //!
-//! The statics themselves are the *template*. They hold the initial values, and are never used.
+//! The statics themselves are the *template*. They hold the initial values, and no CPU counts there.
 //! Each CPU has an *area* with a copy of each. An area is named by its *base*: a copy is at the
 //! base plus a number that is the same in each area.
 

@@ -1,4 +1,4 @@
-//! The template: the statics themselves, which are copied and never used.
+//! The template: the statics themselves, which hold the initial values.
 //!
 //! Its bounds come from the registry, so no linker script or boundary symbol is needed.
 

@@ -1,7 +1,7 @@
 //! Updates without a guard: one sequence at the call site, and one call for all else.
 //!
 //! A thread that is preempted inside a guard sends the next one to a spare. So a thread that runs
-//! sequences takes a guard here only if another holds its CPU's area.
+//! sequences takes a guard here only if another holds its CPU's area, or its sequences keep aborting.
 
 use super::guard::{self, RawGuard};
 use super::protocol::{self, AnyArea, MAX_RESTARTS};
