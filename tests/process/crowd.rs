@@ -15,9 +15,13 @@ use percpu_tests::{
     IS_EXHAUSTIVE, STRESS, idle, in_child, on_both_backends, on_threads, sleep_in_guards, stress,
 };
 
-/// Runs `meanwhile` while 128 threads for each CPU, and 256 at most, repeat `step`. Gives the steps.
+/// The busy threads for each of up to two CPUs. The other processors are tested under emulation, where
+/// a visitor with a 128th of a CPU takes minutes.
+const CROWD: usize = if cfg!(any(target_arch = "x86_64", target_arch = "x86")) { 128 } else { 24 };
+
+/// Runs `meanwhile` while a crowd of threads repeats `step`. Gives the steps.
 fn crowded(step: impl Fn() + Sync, meanwhile: impl FnOnce()) -> u64 {
-    let threads = (128 * allowed_cpus().len()).min(256);
+    let threads = CROWD * allowed_cpus().len().min(2);
     let (start, stop) = (AtomicBool::new(false), AtomicBool::new(false));
     let busy = AtomicUsize::new(0);
     let worker = || {
@@ -93,7 +97,7 @@ fn scrapes_wait_for_holders_that_wait_for_a_cpu() {
         for cpu in allowed_cpus().into_iter().take(2) {
             on_threads(1, &|_| {
                 pin(cpu);
-                sleep_in_guards(256, &|_| {});
+                sleep_in_guards(2 * CROWD, &|_| {});
             });
         }
         let (scraped, mut outcomes) = (AtomicU64::new(0), Vec::new());
