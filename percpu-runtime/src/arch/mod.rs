@@ -25,6 +25,7 @@ macro_rules! near {
         #[cfg(all(has_rseq, target_arch = "x86_64"))]
         let reference = unsafe {
             // The first value only gives the type.
+            #[allow(unused_assignments, reason = "only older compilers warn")]
             let mut address = &raw const $static;
             core::arch::asm!(
                 "mov {}, [rip]",
