@@ -153,7 +153,7 @@ fn for_each_case(play: &dyn Fn(&[Step])) {
     let can_do_without_guard = stay_on_one_cpu();
     let step =
         (prop::sample::select(&OPS[..]), operand(), prop::option::of(operand()), any::<bool>());
-    let cases = (any::<bool>(), prop::collection::vec(step, 0..48));
+    let cases = (any::<bool>(), prop::collection::vec(step, 0..if cfg!(miri) { 8 } else { 48 }));
     let outcome = seeded().run(&cases, |(in_guard, steps)| {
         let _guard = (in_guard || !can_do_without_guard).then(PreemptGuard::new);
         play(&steps);

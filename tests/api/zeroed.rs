@@ -116,6 +116,7 @@ fn huge_length_or_size_is_an_error() {
 #[test]
 fn reused_memory_reads_as_zeros_and_live_boxes_keep_their_values() {
     const LONGEST: usize = if cfg!(miri) { 40 } else { 3000 };
+    const STEPS: usize = if cfg!(miri) { 6 } else { 24 };
     let play = |steps: Vec<(usize, Option<Index>)>| {
         let mut live = Vec::new();
         for (tag, (len, victim)) in (1..).zip(steps) {
@@ -134,7 +135,7 @@ fn reused_memory_reads_as_zeros_and_live_boxes_keep_their_values() {
     on_both_backends_at_once(|| {
         on_new_area(|_| {});
         let len = prop_oneof![4 => 0..4usize, 4 => 0..40usize, 1 => 0..LONGEST];
-        let steps = prop::collection::vec((len, any::<Option<Index>>()), 0..24);
+        let steps = prop::collection::vec((len, any::<Option<Index>>()), 0..STEPS);
         let outcome = seeded().run(&steps, |steps| {
             play(steps);
             Ok(())
