@@ -151,6 +151,9 @@ fn box_that_takes_a_zeroed_boxs_memory_still_fills_its_late_copies() {
         let scribble = || (0..64).for_each(|i| field!(dirty[i]).this_cpu_write(usize::MAX));
         on_new_area(|_| scribble());
         drop(dirty);
+        let unused = Buckets::zeroed_slice(64);
+        assert!(cpus().all(|cpu| unused.try_remote(cpu).is_none()), "a flag was left set");
+        drop(unused);
         let ones = [(); 64].map(|()| PerCpuBox::new(|_| Local::new(1usize)));
         on_new_area(|_| {});
         assert_eq!(ones.each_ref().map(|one| one.sum()), [cpus().count(); 64]);

@@ -79,6 +79,8 @@ fn late_areas_are_filled_with_no_system_call_for_each_box() {
 fn making_and_dropping_seldom_needs_a_system_call() {
     const ROUNDS: usize = 2000;
     on_both_backends_at_once(|| {
+        // With the first chunks full, each round leaves one wholly free, which could go back.
+        let _ballast = [14, 28, 56, 16].map(|kib| PerCpuBox::<[u8]>::zeroed_slice(kib << 10));
         make_and_drop();
         // SAFETY: no other thread is running.
         let calls = unsafe { system_calls(|| (0..ROUNDS).for_each(|_| make_and_drop())) };

@@ -21,6 +21,10 @@ fn cpu_id_is_the_systems_number() {
     on_both_backends(|| {
         for cpu in allowed_cpus() {
             pin(cpu);
+            if cfg!(not(any(target_arch = "x86_64", target_arch = "x86"))) {
+                // Asking for the CPU may be a system call, whose answer then serves 128 uses.
+                (0..128).for_each(|_| drop(PreemptGuard::new()));
+            }
             COUNT.this_cpu_inc();
             let guard = PreemptGuard::new();
             assert_eq!((guard.cpu().index(), COUNT.local(&guard).read()), (cpu, 1));

@@ -27,7 +27,9 @@ fn main() {
     let plugins = fs::read_dir("/plugins").unwrap().map(|plugin| plugin.unwrap().path());
     let counted = Command::new("/objects").arg("local").args(plugins).output().unwrap();
     println!("Shared objects: {counted:?}");
-    passed &= counted.status.success() && counted.stdout.starts_with(b"rseq");
+    // The guest's glibc registers no rseq on riscv64, so only one of them can.
+    let is_fast = counted.stdout.starts_with(b"rseq") || cfg!(target_arch = "riscv64");
+    passed &= counted.status.success() && is_fast;
     println!("{}", if passed { "GUEST PASSED" } else { "GUEST FAILED" });
     // SAFETY: the calls have no terms.
     unsafe {

@@ -8,7 +8,7 @@ use std::arch::asm;
 use std::ffi::{c_int, c_void};
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering::SeqCst};
 
-use percpu_runtime::{PreemptGuard, cpus, kernel};
+use percpu_runtime::{Counter, PreemptGuard, cpus, define_counter, kernel};
 use percpu_tests::linux::{handle, wait};
 use percpu_tests::{IS_EXHAUSTIVE, PORTABLE, at_once, stay_on_one_cpu};
 
@@ -19,6 +19,8 @@ const TRAP_FLAG: i64 = 1 << 8;
 static IS_CHILD: AtomicBool = AtomicBool::new(false);
 static STEPS: AtomicUsize = AtomicUsize::new(0);
 static FAILURES: AtomicUsize = AtomicUsize::new(0);
+// Its error is one for each area that was listed.
+define_counter!(static AREAS: Counter = Counter::new(2));
 
 fn count_two() {
     COUNT.local(&PreemptGuard::new()).inc();
@@ -66,7 +68,9 @@ fn first_use_survives_a_signal_and_a_fork_at_each_instruction() {
             count_two();
             asm!("pushfq", "and qword ptr [rsp], {}", "popfq", const !TRAP_FLAG);
         }
-        let is_tidy = kernel::may_preempt() && cpus().is_sorted_by(|a, b| a < b);
+        let is_tidy = kernel::may_preempt()
+            && cpus().is_sorted_by(|a, b| a < b)
+            && AREAS.max_error() == cpus().count() as u64;
         if IS_CHILD.load(SeqCst) {
             // SAFETY: the child has nothing to clean up.
             unsafe { libc::_exit(c_int::from(!is_tidy || COUNT.sum() != 4)) };
