@@ -2,12 +2,16 @@
 
 use std::collections::BTreeSet;
 use std::ptr;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Barrier};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Barrier, OnceLock};
 use std::thread;
+use std::time::Duration;
 
-use percpu_runtime::{BoxError, Local, PerCpuBox, cpus, field};
-use percpu_tests::{Tracked, on_both_backends, on_new_area, on_threads, panic_message, seeded};
+use percpu_runtime::{BoxError, CpuId, Local, PerCpuBox, PreemptGuard, cpus, field};
+use percpu_tests::{
+    Tracked, on_both_backends, on_both_backends_at_once, on_new_area, on_threads, panic_message,
+    seeded, sleep_in_guards,
+};
 use proptest::prelude::*;
 
 fn first_address<T: Sync>(values: &PerCpuBox<T>) -> usize {
@@ -238,12 +242,56 @@ fn limits_give_clear_errors() {
 
 #[test]
 fn initialiser_that_reaches_its_own_box_panics_with_the_cause() {
-    static OWN: std::sync::OnceLock<PerCpuBox<u8>> = std::sync::OnceLock::new();
+    static OWN: OnceLock<PerCpuBox<u8>> = OnceLock::new();
     on_both_backends(|| {
         let values =
             OWN.get_or_init(|| PerCpuBox::new(|cpu| OWN.get().map_or(0, |own| *own.remote(cpu))));
         let message = on_new_area(|guard| panic_message(|| *values.local(guard)));
         assert!(message.contains("re-entered its own"), "{message}");
+    });
+}
+
+#[test]
+fn late_copies_may_need_each_other_in_a_chain_and_not_in_a_cycle() {
+    static SPARES: OnceLock<Vec<CpuId>> = OnceLock::new();
+    static BOXES: OnceLock<[PerCpuBox<usize>; 2]> = OnceLock::new();
+    /// One more than the next spare's value. The second box's last spare needs the first's.
+    fn after_the_next(which: usize, cpu: CpuId) -> usize {
+        let Some(spares) = SPARES.get() else { return 0 };
+        let next = spares.iter().skip_while(|&&spare| spare != cpu).nth(1);
+        let next = next.or(spares.first().filter(|_| which == 1));
+        next.map_or(0, |&next| BOXES.get().unwrap()[which].remote(next) + 1)
+    }
+    on_both_backends(|| {
+        let make = |which| PerCpuBox::new(move |cpu| after_the_next(which, cpu));
+        let ([chain, cycle], early) = (BOXES.get_or_init(|| [0, 1].map(make)), cpus().count());
+        sleep_in_guards(early + 12, &|_| {});
+        let spares = SPARES.get_or_init(|| cpus().skip(early).collect());
+        assert_eq!(*chain.remote(spares[0]), spares.len() - 1);
+        let message = panic_message(|| *cycle.remote(spares[0]));
+        assert!(message.contains("`usize` re-entered its own"), "{message}");
+    });
+}
+
+#[test]
+#[cfg_attr(miri, ignore = "too large to interpret")]
+fn racing_first_uses_wait_where_there_is_no_room_for_a_second_copy() {
+    static IS_LATE: AtomicBool = AtomicBool::new(false);
+    on_both_backends_at_once(|| {
+        let slow = PerCpuBox::new(|_| {
+            if IS_LATE.load(Relaxed) {
+                thread::sleep(Duration::from_millis(100));
+            }
+            [7u8; 1024]
+        });
+        let mut ballast = Vec::new();
+        for shift in (10..27).rev() {
+            let make = || PerCpuBox::<[u8]>::try_zeroed_slice(1 << shift).ok();
+            ballast.extend(std::iter::from_fn(make));
+        }
+        let spare = on_new_area(PreemptGuard::cpu);
+        IS_LATE.store(true, Relaxed);
+        on_threads(2, &|_| assert_eq!(slow.remote(spare)[1023], 7));
     });
 }
 

@@ -3,9 +3,11 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::thread;
 
-use percpu_runtime::{Counter, Local, PerCpuBox, field, kernel};
-use percpu_tests::{Tracked, in_child};
+use percpu_runtime::{Counter, CpuId, Local, PerCpuBox, field, kernel};
+use percpu_tests::{Tracked, in_child, on_threads};
 
 use crate::machine::{add_cpu, as_cpu, boot, interrupts_are_enabled};
 
@@ -45,7 +47,7 @@ struct Counting;
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-// SAFETY: each call is passed on.
+// SAFETY: all memory is `System`'s, and counting does not unwind.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         note_call();
@@ -105,6 +107,36 @@ fn allocator_never_runs_under_a_guard_of_the_librarys() {
             }
         });
         assert_eq!(Tracked::live(), 0);
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn late_cpus_that_make_large_copies_at_once_are_not_taken_for_recursion() {
+    const LATE: usize = 12;
+    static INSIDE: AtomicUsize = AtomicUsize::new(0);
+    let wait_for = |count| {
+        while INSIDE.load(SeqCst) < count {
+            thread::yield_now();
+        }
+    };
+    let body = || {
+        boot(1);
+        let overlapping = move |cpu: CpuId, index| {
+            if cpu.index() > 0 && index == 0 {
+                INSIDE.fetch_add(1, SeqCst);
+                wait_for(LATE);
+            }
+            Local::new(0u64)
+        };
+        let counts = as_cpu(0, || PerCpuBox::<[_; 1 << 15]>::from_fn(overlapping));
+        (1..=LATE).for_each(add_cpu);
+        // Each thread's stack is just below that of the one before.
+        on_threads(LATE, &|earlier| {
+            wait_for(earlier);
+            as_cpu(LATE - earlier, || field!(counts[0]).this_cpu_inc());
+        });
+        assert_eq!(as_cpu(0, || field!(counts[0]).sum()), LATE as u64);
     };
     in_child(&[], body).passed();
 }

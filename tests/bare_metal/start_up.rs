@@ -178,8 +178,7 @@ fn racing_first_uses_of_a_box_may_sleep_but_recursion_is_caught() {
             (PerCpuBox::new(may_sleep), OWN.get_or_init(|| PerCpuBox::new(recursive)))
         });
         machine::add_cpu(1);
-        // Dropping the box would take a guard, and this thread ends as no CPU.
-        let (late, racing) = (CpuId::from_index(1).unwrap(), &*Box::leak(Box::new(racing)));
+        let (late, racing) = (CpuId::from_index(1).unwrap(), &racing);
         thread::scope(|scope| {
             for cpu in 0..2 {
                 scope.spawn(move || as_cpu(cpu, || *racing.remote(late)));

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread;
 
 use percpu_runtime::{
-    Backend, Counter, PreemptGuard, backend, on_each_cpu, online_cpus, portable_cause,
+    Backend, Counter, PerCpuBox, PreemptGuard, backend, on_each_cpu, online_cpus, portable_cause,
 };
 use percpu_tests::linux::{OPENS, allowed_cpus, expected_backend, refuse, trap};
 use percpu_tests::{
@@ -66,6 +66,27 @@ fn no_file_is_opened_after_start_up() {
         while_held(|held| assert!(on_each_cpu(|_| {}).unwrap_err().cpus().eq([held])));
         assert_eq!(counter.sum(), 1);
     });
+}
+
+#[test]
+fn making_a_counter_starts_the_library() {
+    on_both_backends_at_once(|| {
+        let counter = Counter::new(1);
+        trap(OPENS);
+        counter.inc();
+        assert_eq!(counter.sum(), 1);
+    });
+}
+
+#[test]
+fn freed_memory_is_zeroed_where_madvise_succeeds_and_does_nothing() {
+    const LEN: usize = 64 << 10;
+    let body = || {
+        refuse(&[libc::SYS_madvise], 0);
+        drop(PerCpuBox::<[u8; LEN]>::from_fn(|_, _| 0xff));
+        assert!(PerCpuBox::<[u8]>::zeroed_slice(LEN).iter().flatten().all(|&byte| byte == 0));
+    };
+    in_child(&[], body).passed();
 }
 
 #[test]

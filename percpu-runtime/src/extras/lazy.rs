@@ -19,6 +19,7 @@ use crate::layout::table;
 use crate::layout::template::{Original, runtime_variable};
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::word::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize};
+use crate::word::recursion::refuse_reentry;
 
 /// The storage of a `#[per_cpu(lazy)]` static: the initialiser runs once for each copy.
 ///
@@ -130,6 +131,8 @@ struct Once {
     process: AtomicU32,
     /// Whether the value is there, in the one byte that a sequence tests.
     is_done: AtomicBool,
+    /// Whether this run of the initialiser has been reported. Only its task uses it.
+    has_reentered: AtomicBool,
 }
 
 protect!(Once::call);
@@ -141,6 +144,7 @@ impl Once {
             state: AtomicUsize::new(EMPTY),
             process: AtomicU32::new(0),
             is_done: AtomicBool::new(false),
+            has_reentered: AtomicBool::new(false),
         }
     }
 
@@ -154,6 +158,7 @@ impl Once {
                     // All who race here store the same value.
                     self.process.store(process, Relaxed);
                     if self.state.compare_exchange(EMPTY, task, AcqRel, Relaxed).is_ok() {
+                        self.has_reentered.store(false, Relaxed);
                         let on_panic = Reset(&self.state);
                         f();
                         mem::forget(on_panic);
@@ -172,12 +177,11 @@ impl Once {
             "a lazy per-CPU value was being initialised when the process forked; \
              use `try_remote` in the child"
         );
-        // Formatting would call the allocator, which may be what has re-entered.
-        assert!(
-            self.runner(process) != Some(task),
-            "the initialiser of a lazy per-CPU value re-entered its own variable, or the allocator \
-             that it calls did; compute the value without the variable, or give it a constant value"
-        );
+        if self.runner(process) == Some(task) {
+            let is_again = self.has_reentered.load(Relaxed);
+            self.has_reentered.store(true, Relaxed);
+            refuse_reentry(type_name, is_again);
+        }
         let wait = guard.area().get(&WAIT);
         wait.on.store(ptr::from_ref(self).cast_mut(), Release);
         wait.task.store(task, Release);

@@ -210,13 +210,15 @@ pub(crate) fn pause(_attempts: usize) {
     core::hint::spin_loop();
 }
 
-/// Records a call that makes the copy in `area`, and gives its depth. A task is known by its stack,
-/// where a nested call is at most `frame` bytes further down.
+/// Records a call by this task, and gives its depth.
+///
+/// A task is known by its stack. A nested call is less than 8 KiB further down, and another task's
+/// call to the same function is a whole stack away.
 #[cfg(has_heap)]
-#[inline]
-pub(crate) fn enter(calls: &crate::word::recursion::Recursion, area: Area, frame: usize) -> u32 {
-    let here = core::hint::black_box(&raw const frame).addr();
-    calls.enter(here.wrapping_add(area.index() << 18), |bytes| (1..frame).contains(&bytes))
+#[inline(always)]
+pub(crate) fn enter(calls: &crate::word::recursion::Recursion) -> u32 {
+    let here = core::hint::black_box(&raw const calls).addr();
+    calls.enter(here, |bytes| (1..8 << 10).contains(&bytes))
 }
 
 /// Memory for boxes, from the kernel's global allocator.

@@ -114,10 +114,12 @@ pub(crate) fn task_id() -> usize {
     with(Thread::token).0
 }
 
-/// Records a call that makes the copy in `area`, and gives its depth.
+/// Records a call by this thread, and gives its depth.
 #[inline]
-pub(crate) fn enter(calls: &Recursion, area: Area, _frame: usize) -> u32 {
-    calls.enter(task_id().wrapping_add(area.index()), |difference| difference == 0)
+pub(crate) fn enter(calls: &Recursion) -> u32 {
+    // Only the low bits are kept, and stacks may be aligned to more than those.
+    let task = task_id();
+    calls.enter(task ^ (task >> 20), |difference| difference == 0)
 }
 
 impl Thread {

@@ -6,7 +6,7 @@
 use super::atomic::AtomicU32;
 use super::atomic::Ordering::Relaxed;
 
-const MARK_BITS: u32 = 28;
+const MARK_BITS: u32 = 24;
 const MARK: u32 = (1 << MARK_BITS) - 1;
 
 /// The length of the current run of calls, above the low bits of its last call's mark.
@@ -16,11 +16,14 @@ const MARK: u32 = (1 << MARK_BITS) - 1;
 pub(crate) struct Recursion(AtomicU32);
 
 impl Recursion {
+    /// The length at which a run stops growing.
+    pub(crate) const LONGEST: u32 = u32::MAX >> MARK_BITS;
+
     pub(crate) const fn new() -> Self {
         Self(AtomicU32::new(0))
     }
 
-    /// The length of the current run. It stops at 15.
+    /// The length of the current run.
     #[inline]
     pub(crate) fn depth(&self) -> u32 {
         self.0.load(Relaxed) >> MARK_BITS
@@ -34,7 +37,8 @@ impl Recursion {
     pub(crate) fn enter(&self, mark: usize, is_nested: impl Fn(usize) -> bool) -> u32 {
         let (last, mark) = (self.0.load(Relaxed), mark as u32 & MARK);
         let descent = last.wrapping_sub(mark) & MARK;
-        let depth = if is_nested(descent as usize) { 15.min((last >> MARK_BITS) + 1) } else { 1 };
+        let earlier = if is_nested(descent as usize) { last >> MARK_BITS } else { 0 };
+        let depth = Self::LONGEST.min(earlier + 1);
         self.0.store(depth << MARK_BITS | mark, Relaxed);
         depth
     }
@@ -44,6 +48,24 @@ impl Recursion {
     pub(crate) fn leave(&self) {
         self.0.store(0, Relaxed);
     }
+}
+
+/// Panics for an initialiser that needs its own value.
+///
+/// Formatting calls the allocator, which may be what has re-entered. That then comes here again,
+/// with `is_again`, and gets a message that needs no formatting.
+#[cold]
+#[inline]
+pub(crate) fn refuse_reentry(type_name: &str, is_again: bool) -> ! {
+    assert!(
+        !is_again,
+        "the initialiser of a per-CPU value re-entered its own variable, perhaps through the \
+         allocator; an allocator needs a static with a constant value"
+    );
+    panic!(
+        "the initialiser of a per-CPU `{type_name}` re-entered its own variable, or the allocator \
+         that it calls did; compute the value without using the variable"
+    );
 }
 
 #[test]

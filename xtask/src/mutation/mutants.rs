@@ -179,6 +179,27 @@ pub const MUTANTS: &[Mutant] = &[
         caught_by: &["process heap::making_and_dropping_seldom"],
     },
     Mutant {
+        name: "a discard is taken on trust",
+        file: HEAP,
+        right: " && first.read_volatile() == 0",
+        wrong: "",
+        caught_by: &["process sandbox::freed_memory"],
+    },
+    Mutant {
+        name: "a first use does not wait where it has no room to move",
+        file: "extras/boxes/slot.rs",
+        right: "attempts >= LAST_ATTEMPT / 2",
+        wrong: "attempts != LAST_ATTEMPT",
+        caught_by: &["api boxes::racing_first_uses_wait"],
+    },
+    Mutant {
+        name: "a chain of late copies is taken for recursion",
+        file: "extras/boxes/storage.rs",
+        right: "unmade.max(1)",
+        wrong: "unmade.min(1)",
+        caught_by: &["api boxes::late_copies_may_need"],
+    },
+    Mutant {
         name: "a sum makes the copies of a zeroed box",
         file: "extras/boxes/storage.rs",
         right: "        self.init.is_none()\n",

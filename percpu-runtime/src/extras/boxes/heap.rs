@@ -246,7 +246,13 @@ pub(super) unsafe fn clear(bytes: *mut u8, len: usize) {
     if let Some(page) = page.filter(|&page| len >= 2 * page) {
         let pages = bytes.addr().wrapping_neg() % page..len - (bytes.addr() + len) % page;
         // SAFETY: they are whole pages within the bytes.
-        if unsafe { memory::discard(bytes.add(pages.start), pages.len()) } {
+        let are_zeros = unsafe {
+            // Some emulators report success and do nothing, which this byte shows.
+            let first = bytes.add(pages.start);
+            first.write_volatile(1);
+            memory::discard(first, pages.len()) && first.read_volatile() == 0
+        };
+        if are_zeros {
             return [0..pages.start, pages.end..len].into_iter().for_each(zero);
         }
     }

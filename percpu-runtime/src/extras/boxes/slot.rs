@@ -180,10 +180,35 @@ impl Slot {
                     return Ok(place.value);
                 }
             }
-            match place.wait_or_move(layout.size()) {
+            match self.wait_or_move(place, layout)? {
                 FILLED => return Ok(place.value),
                 MOVED => self = self.next_or_new(layout)?,
                 _ => {}
+            }
+        }
+    }
+
+    /// Gives the flag of `place`, once that is not [`FILLING`].
+    ///
+    /// It moves the copy after a millisecond or two in a process, and later for a large value. If
+    /// the heap has no room for that, it waits for about a minute before it gives up.
+    fn wait_or_move(&self, place: Place, layout: Layout) -> Result<i8, BoxError> {
+        const LAST_ATTEMPT: usize = if cfg!(bare_metal) { 1 << 31 } else { 1 << 19 };
+        let patience = 120 + layout.size() / 4096;
+        let mut attempts = 0;
+        loop {
+            match place.flag.load(Acquire) {
+                FILLING => backend::pause(attempts),
+                flag => return Ok(flag),
+            }
+            attempts += 1;
+            // Each search for room comes twice as late as the one before.
+            if attempts % patience == 0 && (attempts / patience).is_power_of_two() {
+                match self.next_or_new(layout) {
+                    Ok(_) => _ = place.replace_flag(FILLING, MOVED),
+                    Err(error) if attempts >= LAST_ATTEMPT / 2 => return Err(error),
+                    Err(_) => {}
+                }
             }
         }
     }
@@ -230,19 +255,6 @@ impl Place {
     #[inline]
     fn replace_flag(self, old: i8, new: i8) -> bool {
         backend::exchanging(|| self.flag.compare_exchange(old, new, AcqRel, Acquire).is_ok())
-    }
-
-    /// Gives the flag, once it is not [`FILLING`]. The wait is a millisecond or two in a process,
-    /// and longer for a large value.
-    fn wait_or_move(self, size: usize) -> i8 {
-        for attempts in 0..120 + size / 4096 {
-            if self.flag.load(Relaxed) != FILLING {
-                break;
-            }
-            backend::pause(attempts);
-        }
-        self.replace_flag(FILLING, MOVED);
-        self.flag.load(Acquire)
     }
 
     /// Writes nothing if the value is all zeros, so that its page takes no memory.

@@ -3,6 +3,7 @@
 use alloc::alloc::{alloc, handle_alloc_error};
 use alloc::boxed::Box;
 use core::alloc::Layout;
+use core::any::type_name;
 use core::fmt;
 use core::marker::PhantomData;
 use core::mem::{self, MaybeUninit};
@@ -15,7 +16,7 @@ use crate::backend;
 use crate::layout::area::{Area, CpuId};
 use crate::layout::storage::{Route, Storage, Whole};
 use crate::layout::table::{self, Areas};
-use crate::word::recursion::Recursion;
+use crate::word::recursion::{Recursion, refuse_reentry};
 
 /// Writes a CPU's value through a pointer, so that a large one passes over the stack at most once.
 type Init<'a> = dyn Fn(CpuId, *mut u8) + Send + Sync + 'a;
@@ -46,6 +47,8 @@ impl<T: Value + ?Sized> Boxed<T> {
     /// Zeros are a valid `T`, unless the caller gives the box an initialiser.
     pub(crate) unsafe fn empty(len: usize) -> Result<Self, BoxError> {
         crate::layout::link::note_user();
+        // A program may make its values, and then close a sandbox that start-up would not pass.
+        backend::start();
         let slot = Slot::new(T::__layout(len).ok_or(BoxError::TooLarge)?)?;
         Ok(Self { slot, init: None, len, _owns: PhantomData })
     }
@@ -83,6 +86,23 @@ impl<T: Value + ?Sized> Boxed<T> {
         T::__at(value, self.len)
     }
 
+    /// Records a call that makes a late copy, and panics if the task's calls would never end.
+    fn enter_fill(&self) -> Fill<'_> {
+        let call = Fill(self.slot.fills());
+        let depth = backend::enter(call.0);
+        // A handler that interrupts the initialiser looks like recursion. So a few calls may nest,
+        // or as many as a stack can afford. One copy's initialiser may also need each other copy.
+        let handlers = if self.layout().size() <= 16 << 10 { 7 } else { 1 };
+        if depth > handlers {
+            let unmade = table::areas().filter(|&area| self.find(area).is_none()).count() as u32;
+            let deepest = (handlers + unmade.max(1)).min(Recursion::LONGEST - 2);
+            if depth > deepest {
+                refuse_reentry(type_name::<T>(), depth > deepest + 1);
+            }
+        }
+        call
+    }
+
     /// Makes a copy on its first use.
     #[cold]
     #[inline(never)]
@@ -90,7 +110,7 @@ impl<T: Value + ?Sized> Boxed<T> {
         let layout = self.layout();
         // Only a call that may run the initialiser or the allocator can recurse.
         let may_recurse = self.init.is_some() || cfg!(bare_metal);
-        let _call = may_recurse.then(|| Fill::enter(self.slot.fills(), area, layout));
+        let _call = may_recurse.then(|| self.enter_fill());
         let Some(init) = &self.init else {
             let place = self.slot.reserve(area).unwrap_or_else(|_| handle_alloc_error(layout));
             // SAFETY: the place holds zeros, which are a `T`, or what was made of those.
@@ -139,8 +159,7 @@ impl<T> Boxed<T> {
     #[cfg(target_has_atomic = "64")]
     pub(crate) fn try_insert(&self, area: Area, value: T) -> bool {
         let place = self.slot.place(area).or_else(|| {
-            let calls = Some(self.slot.fills()).filter(|calls| calls.depth() == 0)?;
-            let _call = Fill::enter(calls, area, Layout::new::<T>());
+            let _call = (self.slot.fills().depth() == 0).then(|| self.enter_fill())?;
             self.slot.reserve(area).ok()
         });
         // SAFETY: the box holds `T`s.
@@ -156,23 +175,6 @@ fn fits_scratch(layout: Layout) -> bool {
 
 /// One call that makes a late copy.
 struct Fill<'a>(&'a Recursion);
-
-impl<'a> Fill<'a> {
-    #[inline]
-    fn enter(calls: &'a Recursion, area: Area, value: Layout) -> Self {
-        // A handler that interrupts the initialiser looks like recursion. So a few calls may nest,
-        // or as many as a stack can afford.
-        let deepest = if value.size() <= 16 << 10 { 8 } else { 2 };
-        let call = Self(calls);
-        // Formatting would call the allocator, which may be what has re-entered.
-        assert!(
-            backend::enter(calls, area, (8 << 10) + 4 * value.size()) <= deepest,
-            "the initialiser of a per-CPU box re-entered its own variable, or the allocator that \
-             makes its copy did; compute the value without the box, and give an allocator a static"
-        );
-        call
-    }
-}
 
 impl Drop for Fill<'_> {
     #[inline]
