@@ -12,7 +12,8 @@ use crate::api::local::LocalRef;
 use crate::api::per_cpu::PerCpu;
 use crate::arch::sequence::Sequence;
 use crate::backend::{self, Update};
-use crate::layout::storage::{Route, Storage};
+use crate::layout::area::Area;
+use crate::layout::storage::{self, Route, Storage};
 
 /// Up to `N` pointer-sized items on each CPU: a cache of buffers, objects or ids.
 ///
@@ -100,14 +101,17 @@ impl<T, const N: usize> fmt::Debug for LocalStack<T, N> {
 /// assert_eq!((ids.push(7), ids.push(8), ids.len()), (Ok(()), Err(8), 1));
 /// assert_eq!((ids.pop(), ids.is_empty()), (Some(7), true));
 /// ```
-impl<T: StackItem, const N: usize> LocalRef<'_, LocalStack<T, N>> {
+impl<T, const N: usize> LocalRef<'_, LocalStack<T, N>> {
     /// Puts `item` on top.
     ///
     /// # Errors
     ///
     /// The stack is full. The item comes back.
     #[inline]
-    pub fn push(self, item: T) -> Result<(), T> {
+    pub fn push(self, item: T) -> Result<(), T>
+    where
+        T: StackItem,
+    {
         let word = into_word(item);
         // SAFETY: a `LocalRef` proves that this is the owner. A word that is refused is still ours.
         unsafe { if self.raw.push(word) { Ok(()) } else { Err(from_word::<T>(word)) } }
@@ -115,7 +119,10 @@ impl<T: StackItem, const N: usize> LocalRef<'_, LocalStack<T, N>> {
 
     /// Takes the top item, if there is one.
     #[inline]
-    pub fn pop(self) -> Option<T> {
+    pub fn pop(self) -> Option<T>
+    where
+        T: StackItem,
+    {
         // SAFETY: a `LocalRef` proves that this is the owner. Each word was pushed as a `T`.
         unsafe { self.raw.pop().map(|word| from_word::<T>(word)) }
     }
@@ -148,46 +155,48 @@ impl<T: StackItem, const N: usize> LocalRef<'_, LocalStack<T, N>> {
 /// assert_eq!((IDS.this_cpu_push(7), IDS.this_cpu_push(8)), (Ok(()), Err(8)));
 /// assert_eq!((IDS.this_cpu_pop(), IDS.this_cpu_pop()), (Some(7), None));
 /// ```
-impl<T: StackItem, const N: usize, S: Storage + ?Sized> PerCpu<LocalStack<T, N>, S> {
+impl<T, const N: usize, S: Storage + ?Sized> PerCpu<LocalStack<T, N>, S> {
     /// Puts `item` on top of this CPU's stack.
     ///
     /// # Errors
     ///
     /// The stack is full. The item comes back.
     #[inline]
-    pub fn this_cpu_push(&self, item: T) -> Result<(), T> {
-        /// Drops the item if making the stack panics.
-        struct Unpushed<T>(*mut (), PhantomData<T>);
-
-        impl<T> Drop for Unpushed<T> {
-            fn drop(&mut self) {
-                // SAFETY: the word is an item that no stack has taken.
-                drop(unsafe { from_word::<T>(self.0) });
-            }
-        }
-
+    pub fn this_cpu_push(&self, item: T) -> Result<(), T>
+    where
+        T: StackItem,
+    {
         let word = into_word(item);
-        let unpushed = Unpushed::<T>(word, PhantomData);
         // SAFETY: the copies are stacks of `N`.
-        let is_pushed = unsafe { backend::this_cpu(&self.storage, Push::<N>(word)) };
-        mem::forget(unpushed);
+        let is_pushed =
+            unsafe { backend::this_cpu(&self.storage, Push::<T, N>(word, PhantomData)) };
         // SAFETY: a word that is refused is still ours.
         if is_pushed { Ok(()) } else { Err(unsafe { from_word(word) }) }
     }
 
     /// Takes the top item of this CPU's stack, if there is one.
     #[inline]
-    pub fn this_cpu_pop(&self) -> Option<T> {
+    pub fn this_cpu_pop(&self) -> Option<T>
+    where
+        T: StackItem,
+    {
         // SAFETY: the copies are stacks of `N`, and each word in them was pushed as a `T`.
         unsafe { backend::this_cpu(&self.storage, Pop::<N>).map(|word| from_word(word)) }
     }
 }
 
-/// Puts a word on a stack of `N`, and tells whether there was room.
-#[derive(Clone, Copy)]
-struct Push<const N: usize>(*mut ());
+/// Puts the word of a `T` on a stack of `N`, and tells whether there was room.
+struct Push<T, const N: usize>(*mut (), PhantomData<T>);
 
-impl<const N: usize> Update for Push<N> {
+impl<T, const N: usize> Copy for Push<T, N> {}
+
+impl<T, const N: usize> Clone for Push<T, N> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T, const N: usize> Update for Push<T, N> {
     type Output = bool;
 
     #[inline]
@@ -206,6 +215,15 @@ impl<const N: usize> Update for Push<N> {
     unsafe fn if_refused(self, copy: *mut u8) -> Option<bool> {
         // SAFETY: the copy is a stack of `N`, whose length any CPU may ask.
         (unsafe { &*copy.cast::<RawStack<N>>() }.settled_len()? == N).then_some(false)
+    }
+
+    /// The stack's initialiser may panic, and the item is then dropped.
+    fn if_missing(self, stacks: &(impl Storage + ?Sized), area: Area) -> Option<bool> {
+        // SAFETY: no stack has taken the word. It is forgotten again, or else the push is over.
+        let item = unsafe { from_word::<T>(self.0) };
+        storage::locate(stacks, area);
+        mem::forget(item);
+        None
     }
 }
 
