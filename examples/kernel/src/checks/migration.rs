@@ -10,6 +10,9 @@ use crate::{TICKS, arch, smp};
 
 #[per_cpu]
 static WORK: Local<u64> = Local::new(0);
+/// The base register does not lead straight to a lazy copy, so that is changed in another way.
+#[per_cpu(lazy)]
+static LAZY_WORK: Local<u64> = Local::new(0);
 
 static TALLY: AtomicU64 = AtomicU64::new(0);
 static MOVES: AtomicU64 = AtomicU64::new(0);
@@ -29,7 +32,8 @@ fn task(task: &Task) {
         let (turns, cpu) = (task.turns(), arch::hardware_id());
         while task.turns() < turns + 4 {
             (0..50).for_each(|_| WORK.this_cpu_inc());
-            TALLY.fetch_add(50, Relaxed);
+            (0..30).for_each(|_| LAZY_WORK.this_cpu_inc());
+            TALLY.fetch_add(80, Relaxed);
         }
         record(&MOVES, arch::hardware_id() != cpu);
 
@@ -37,22 +41,23 @@ fn task(task: &Task) {
         let guard = PreemptGuard::new();
         let (turns, cpu) = (task.turns(), arch::hardware_id());
         let ticks = TICKS.remote(guard.cpu());
-        let (start, work) = (ticks.read(), WORK.local(&guard).read());
+        let work_here = || WORK.local(&guard).read() + LAZY_WORK.local(&guard).read();
+        let (work, start) = (work_here(), ticks.read());
         smp::wait_until(|| ticks.read() != start || task.turns() != turns);
         record(&SWITCHES_IN_GUARD, task.turns() != turns || arch::hardware_id() != cpu);
         // A task that moved in the middle of an increment would finish it on this copy.
-        record(&INTRUSIONS, WORK.local(&guard).read() != work);
+        record(&INTRUSIONS, work_here() != work);
         drop(guard);
         record(if task.turns() == turns { &SWITCHES_MISSED } else { &SWITCHES_AT_DROP }, true);
     }
 }
 
 pub fn check() -> Verdict {
-    let before = WORK.sum();
+    let before = WORK.sum() + LAZY_WORK.sum();
     scheduler::run_tasks(task);
     smp::run_on_all(|| record(&UNBALANCED_CPUS, !kernel::may_preempt()));
 
-    let total = WORK.sum() - before;
+    let total = WORK.sum() + LAZY_WORK.sum() - before;
     let [tally, moves, switches_in_guard, at_drop, missed, unbalanced_cpus] =
         [&TALLY, &MOVES, &SWITCHES_IN_GUARD, &SWITCHES_AT_DROP, &SWITCHES_MISSED, &UNBALANCED_CPUS]
             .map(|tally| tally.swap(0, Relaxed));

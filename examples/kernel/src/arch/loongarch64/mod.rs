@@ -63,7 +63,7 @@ extern "C" fn on_trap() {
         fence(Ordering::SeqCst);
         crate::on_interrupt(Interrupt::Ipi);
     } else if status & TIMER_LINE != 0 {
-        // SAFETY: as above.
+        // SAFETY: it only clears the timer's interrupt, which is handled next.
         unsafe { write::<TICLR>(1, 1) };
         crate::on_interrupt(Interrupt::Timer);
     }
