@@ -65,7 +65,7 @@ pub fn increment() {
 /// Puts `item` on this CPU's stack, unless that is full.
 #[inline(always)]
 pub fn push(item: usize) {
-    // SAFETY: as above.
+    // SAFETY: the sequence touches this CPU's line alone, and checks the length.
     unsafe {
         sequence!(
             [
@@ -88,7 +88,7 @@ pub fn push(item: usize) {
 #[inline(always)]
 pub fn pop() -> usize {
     let item;
-    // SAFETY: as above.
+    // SAFETY: the sequence touches this CPU's line alone, and checks the length.
     unsafe {
         sequence!(
             [

@@ -49,7 +49,7 @@ thread_local!(static OWN_ALLOCATIONS: Cell<u64> = const { Cell::new(0) });
 #[global_allocator]
 static ALLOCATOR: CountingAllocator = CountingAllocator;
 
-// SAFETY: each call is passed on.
+// SAFETY: all memory is `System`'s, and counting does not unwind.
 unsafe impl GlobalAlloc for CountingAllocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         if ALLOCATOR_COUNTS.load(Relaxed) {
@@ -57,12 +57,12 @@ unsafe impl GlobalAlloc for CountingAllocator {
             OWN_ALLOCATIONS.set(OWN_ALLOCATIONS.get() + 1);
             count_two(0);
         }
-        // SAFETY: the terms are the same.
+        // SAFETY: the caller gives a layout that is not empty.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: the terms are the same.
+        // SAFETY: `alloc` took the memory from `System`, with this layout.
         unsafe { System.dealloc(memory, layout) }
     }
 }

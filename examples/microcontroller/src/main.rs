@@ -44,7 +44,7 @@ unsafe impl Architecture for Chip {
     }
 
     unsafe fn unmask_interrupts() {
-        // SAFETY: the terms are the same.
+        // SAFETY: the library calls this only to undo its own masking.
         unsafe { board::unmask_interrupts() };
     }
 }

@@ -195,7 +195,7 @@ impl<T: Value + ?Sized, S: Storage + ?Sized> PerCpu<T, S> {
     /// copy. Outside, the task may be on another CPU by the time that the call returns.
     ///
     /// The copy is initialised, and stays in place for as long as the variable lives. Only the
-    /// first use of a lazy copy, or of a box's copy in a late area, takes a guard.
+    /// first use of a lazy copy takes a guard.
     ///
     /// # Using the pointer
     ///

@@ -9,7 +9,7 @@
 //! the assembly. So the compiler has no thread's address to keep while a coroutine changes threads.
 //!
 //! ```text
-//!         block.rseq_cs = &descriptor
+//!         block.rseq_cs = this sequence's `struct rseq_cs`
 //! start:  base = *thread                            a handler may change it, so it is read here
 //!         if *(base + owner) != block.cpu_id: miss  acquire; cpu_id is zero-extended
 //!         copy = follow the route, or miss          acquire; not for `claim`
@@ -91,8 +91,8 @@ pub(crate) const PUBLISHED: usize = 32;
 /// label 5.
 ///
 /// Tools find sequences by the section's name. BOLT leaves their functions as they are, where it
-/// would otherwise move instructions out of the range that the descriptor gives.
-macro_rules! rseq_descriptor {
+/// would otherwise move instructions out of the range that it gives.
+macro_rules! rseq_cs {
     () => {
         concat!(
             ".pushsection __rseq_cs, \"aw\"\n",

@@ -30,7 +30,11 @@ use crate::word::atomic::{AtomicI64, AtomicU32};
 /// atomics.
 ///
 /// A larger batch makes adds cheaper, and [`max_error`](Self::max_error) wider. It does not change
-/// [`sum`](Self::sum). In a process, a counter takes memory only for the CPUs that add to it.
+/// [`sum`](Self::sum). Take the error that [`approximate`](Self::approximate) may have, and divide it
+/// by the number of [`cpus`]. If you only sum, take 1,024 or more. Either way the batch should be
+/// many times the usual amount, or most adds will touch shared memory.
+///
+/// In a process, a counter takes memory only for the CPUs that add to it.
 ///
 /// ```
 /// use percpu_runtime::Counter;

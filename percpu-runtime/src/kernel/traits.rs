@@ -50,9 +50,10 @@ pub unsafe trait Kernel {
     /// Switches tasks, now that the last guard has dropped with a request pending.
     ///
     /// The library has taken the request and masked interrupts, and unmasks them when this
-    /// returns. It is not called from code that had interrupts masked, nor from a RISC-V resumable
-    /// NMI. In any other handler that runs with interrupts enabled, as a Cortex-M's does, it must
-    /// only ask for the switch. A kernel that never calls `request_reschedule` can leave it out.
+    /// returns. It is not called from code that had interrupts masked, nor, with `arch-machine` on
+    /// riscv64, from a resumable NMI. In any other handler that runs with interrupts enabled, as a
+    /// Cortex-M's does, it must only ask for the switch. A kernel that never calls
+    /// `request_reschedule` can leave it out.
     fn reschedule() {}
 }
 
@@ -266,7 +267,6 @@ impl Hooks {
 macro_rules! register_kernel {
     ($kernel:ty) => {
         const _: () = {
-            #[allow(unused_imports)]
             use $crate::__private::OrNot as _;
 
             #[unsafe(export_name = "percpu_runtime_needs_one_call_of_register_kernel")]

@@ -32,19 +32,19 @@ static NEWEST: AtomicPtr<Placement> = AtomicPtr::new(ptr::null_mut());
 
 pub(crate) struct Placement {
     variable: &'static Variable,
-    copies: AtomicPtr<Chunk>,
+    copies: AtomicPtr<Group>,
     /// The static that was first used before this one.
     older: AtomicPtr<Placement>,
 }
 
 /// The copies of a run of areas. Zeros are an empty one.
-struct Chunk {
+struct Group {
     copies: [AtomicPtr<u8>; Self::AREAS],
-    /// Chunk `n` leads to chunks by the bits of `n + 1` in turn, so a search is logarithmic.
-    children: [AtomicPtr<Chunk>; 2],
+    /// Group `n` leads to groups by the bits of `n + 1` in turn, so a search is logarithmic.
+    children: [AtomicPtr<Group>; 2],
 }
 
-impl Chunk {
+impl Group {
     const AREAS: usize = 30;
 }
 
@@ -64,25 +64,25 @@ impl Placement {
     }
 
     pub(crate) fn copy(&self, original: *const u8, base: *mut u8) -> *mut u8 {
-        let chunk_at = |link: &AtomicPtr<Chunk>| {
-            let (chunk, is_new) = get_or_make(link, Layout::new::<Chunk>(), |_| ());
-            // SAFETY: a linked chunk is never freed, and has only atomics.
-            (unsafe { &*chunk }, is_new)
+        let group_at = |link: &AtomicPtr<Group>| {
+            let (group, is_new) = get_or_make(link, Layout::new::<Group>(), |_| ());
+            // SAFETY: a linked group is never freed, and has only atomics.
+            (unsafe { &*group }, is_new)
         };
-        let (mut chunk, is_first_use) = chunk_at(&self.copies);
+        let (mut group, is_first_use) = group_at(&self.copies);
         if is_first_use {
             self.list();
         }
-        let mut path = base.addr() / Chunk::AREAS + 1;
+        let mut path = base.addr() / Group::AREAS + 1;
         while path > 1 {
-            chunk = chunk_at(&chunk.children[path % 2]).0;
+            group = group_at(&group.children[path % 2]).0;
             path /= 2;
         }
         let layout = self.variable.layout;
         // SAFETY: the new memory has room, and nothing writes the original. Its value came from a
         // constant, and a constant may be duplicated.
         let fill = |copy| unsafe { original.copy_to_nonoverlapping(copy, layout.size()) };
-        get_or_make(&chunk.copies[base.addr() % Chunk::AREAS], layout, fill).0
+        get_or_make(&group.copies[base.addr() % Group::AREAS], layout, fill).0
     }
 
     fn list(&self) {

@@ -23,7 +23,7 @@ static OF_LIBC: AtomicIsize = AtomicIsize::new(0);
 /// A block that another library offers. Nothing that it holds proves that it is registered.
 static OF_OTHER_LIBRARY: AtomicIsize = AtomicIsize::new(0);
 
-/// A block goes on pointing at the last descriptor that it used, and the kernel reads that at the
+/// A block goes on pointing at the last `rseq_cs` that it used, and the kernel reads that at the
 /// next preemption. Unmapping it would kill the process, and clearing the pointer would add a
 /// store to each operation.
 static MAY_BE_UNLOADED: AtomicBool = AtomicBool::new(false);
@@ -138,18 +138,18 @@ fn find_libcs(may_ask_kernel: bool) -> isize {
 }
 
 /// For a library that was compiled for a dynamic link, and is in a static one. glibc keeps its block
-/// in its own thread descriptor, or from 2.41 just beyond the program's thread-local storage.
+/// in its own record of the thread, or from 2.41 just beyond the program's thread-local storage.
 fn search_static_glibc() -> Option<isize> {
     let storage = loader::tls_size().next_multiple_of(32).cast_signed();
-    // Thread-local storage is below the thread pointer on x86_64, and the descriptor above it.
+    // Thread-local storage is below the thread pointer on x86_64, and the record above it.
     let away = if cfg!(target_arch = "x86_64") { -32 } else { 32 };
-    let in_descriptor = (1..128).map(|step| step * -away);
+    let in_record = (1..128).map(|step| step * -away);
     let beyond_storage = (0..16).map(|step| away * (storage / 32 + step));
     // SAFETY: the call has no terms.
     let features = unsafe { libc::getauxval(AT_RSEQ_FEATURE_SIZE) } as usize;
     let lengths = [size_of::<Block>(), features, features.next_multiple_of(32)];
     let misalignment = (thread_pointer().addr() % 32).cast_signed();
-    let mut offsets = in_descriptor.chain(beyond_storage).map(|offset| offset - misalignment);
+    let mut offsets = in_record.chain(beyond_storage).map(|offset| offset - misalignment);
     offsets.find(|&offset| lengths.iter().any(|&length| is_registered(block_at(offset), length)))
 }
 

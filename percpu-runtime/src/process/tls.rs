@@ -8,7 +8,7 @@
 //! 2. So is a shared object's, if the loader had room for it there. A *TLS descriptor* asks for that
 //!    room and, unlike initial-exec storage, does without when there is none. Stable Rust emits no
 //!    descriptors, so assembly has one for a byte of its own, at a fixed distance from the state.
-//! 3. glibc keeps the values of its first 32 thread keys in its own thread descriptor, which is at
+//! 3. glibc keeps the values of its first 32 thread keys in its own record of the thread, which is at
 //!    a fixed offset. One of those can hold the base, which is all that a call site needs.
 //!
 //! A state that is at no fixed offset is found by calling the descriptor, which allocates only on a
@@ -87,7 +87,7 @@ pub(super) fn base_in_key() -> Option<*const AtomicPtr<u8>> {
 }
 
 /// Sets that word, if there is one. It goes through glibc, which then knows to clear the value
-/// before another thread gets this one's descriptor.
+/// before another thread gets this one's record.
 #[inline]
 pub(super) fn set_base_in_key(base: *mut u8) {
     if key_value().is_some() {
@@ -143,20 +143,19 @@ pub(super) fn move_base_to_key() -> Option<isize> {
 fn unused_key() -> Option<(libc::pthread_key_t, *const usize)> {
     /// The rest of the 32 are left to others, who would have to allocate for a later one.
     const KEYS: libc::pthread_key_t = 24;
-    /// Less than glibc's descriptor has on any of these processors.
+    /// Less than glibc's record has on any of these processors.
     const WORDS: usize = 1536 / 8;
 
     let mut key = 0;
-    // SAFETY: the key is live until it is deleted. `pthread_self` is the address of the descriptor,
+    // SAFETY: the key is live until it is deleted. `pthread_self` is the address of the record,
     // and each word that is read lies in that.
     unsafe {
         (libc::pthread_key_create(&raw mut key, None) == 0).then_some(())?;
-        let descriptor = ptr::with_exposed_provenance::<usize>(libc::pthread_self() as usize);
+        let record = ptr::with_exposed_provenance::<usize>(libc::pthread_self() as usize);
         let find = |mark: usize| {
             libc::pthread_setspecific(key, ptr::without_provenance(mark));
-            let found = (1..WORDS)
-                .map(|word| descriptor.add(word))
-                .find(|word| word.read_volatile() == mark);
+            let found =
+                (1..WORDS).map(|word| record.add(word)).find(|word| word.read_volatile() == mark);
             libc::pthread_setspecific(key, ptr::null());
             found
         };

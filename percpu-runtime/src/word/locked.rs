@@ -4,7 +4,7 @@
 //! `portable-atomic` would need one of two features that exclude each other, and a library cannot
 //! know which of them the rest of the program has chosen.
 
-#![allow(dead_code, reason = "one macro gives each type each method, as `core` has them")]
+#![expect(dead_code, reason = "one macro gives each type each method, as `core` has them")]
 
 use core::ops::{BitAnd, BitOr, BitXor};
 use core::sync::atomic::{self, Ordering, Ordering::SeqCst};

@@ -21,7 +21,11 @@ pub fn test() -> Result<()> {
 
 /// Cargo shows the warnings of a path dependency, and each compiler has its own.
 fn no_warnings() -> Result<()> {
-    let nightlies = toolchain::toolchains().into_iter().filter(|name| name.starts_with("nightly"));
+    let mut nightlies = toolchain::toolchains();
+    nightlies.retain(|name| name.starts_with("nightly"));
+    if nightlies.is_empty() {
+        println!("NOT RUN: the check for a nightly's warnings; `cargo xtask setup miri` adds one");
+    }
     let oldest = toolchain::has_toolchain(OLDEST_RUST).then(|| OLDEST_RUST.to_owned());
     for name in oldest.into_iter().chain(nightlies) {
         for backend in ["hosted", "fallback", "bare_metal"] {

@@ -33,22 +33,22 @@ const LIMITS: [(&str, [usize; 6]); 12] = [
 ];
 
 /// Other builds of a kernel: the processor, its flags, a feature of the runtime's, and the most
-/// instructions in `this_cpu_add` and `this_cpu_inc`. Keeping the base register may cost two more.
-const OTHER_KERNELS: [(&str, &str, &str, [usize; 2]); 7] = [
-    ("x86_64", "", "base-kernel", [3, 3]),
-    ("aarch64", "", "base-kernel", [11, 11]),
-    ("riscv64", "", "base-kernel", [6, 7]),
-    ("loongarch64", "", "base-r21", [8, 9]),
-    ("loongarch64", "", "base-kernel", [8, 9]),
-    ("aarch64", "-C target-feature=+lse", "alloc", [8, 9]),
-    ("aarch64", "-C target-feature=+lse", "base-kernel", [8, 9]),
+/// instructions in `this_cpu_add`, `this_cpu_inc` and `this_cpu_read`.
+const OTHER_KERNELS: [(&str, &str, &str, [usize; 3]); 7] = [
+    ("x86_64", "", "base-kernel", [3, 3, 3]),
+    ("aarch64", "", "base-kernel", [11, 11, 7]),
+    ("riscv64", "", "base-kernel", [6, 7, 6]),
+    ("loongarch64", "", "base-r21", [8, 9, 8]),
+    ("loongarch64", "", "base-kernel", [8, 9, 8]),
+    ("aarch64", "-C target-feature=+lse", "alloc", [8, 9, 7]),
+    ("aarch64", "-C target-feature=+lse", "base-kernel", [8, 9, 7]),
 ];
 
 const PROBES: &str = "--release --manifest-path tests/link/Cargo.toml -p probes";
 
-/// What an increment may add to a program: its code, its abort stub and its descriptor.
+/// What an increment may add to a program: its code, its abort stub and its `rseq_cs`.
 const MOST_BYTES: usize = 122;
-const STUB_AND_DESCRIPTOR: usize = 12 + 32;
+const STUB_AND_RSEQ_CS: usize = 12 + 32;
 
 /// Calls, bus locks, barriers and system calls, on any processor.
 const FORBIDDEN: [&str; 16] = [
@@ -147,7 +147,7 @@ pub fn check() -> Result<()> {
     let symbols = command("llvm-nm --print-size --radix=d").arg(&linked).text()?;
     let size = symbols.lines().find(|line| line.ends_with(" this_cpu_inc"));
     let size: usize = size.and_then(|line| line.split(' ').nth(1)).context("no size")?.parse()?;
-    let bytes = size + STUB_AND_DESCRIPTOR;
+    let bytes = size + STUB_AND_RSEQ_CS;
     ensure!(bytes <= MOST_BYTES, "an increment takes {bytes} bytes, over {MOST_BYTES}");
     println!("x86_64 Linux: an increment takes {bytes} bytes");
 
@@ -162,7 +162,8 @@ pub fn check() -> Result<()> {
     }
 
     // Debian's disassembler does not know loongarch64, so these are read as the compiler wrote them.
-    for (position, (processor, flags, feature, [add, inc])) in OTHER_KERNELS.into_iter().enumerate()
+    for (position, (processor, flags, feature, [add, inc, read])) in
+        OTHER_KERNELS.into_iter().enumerate()
     {
         let target = Machine::named(processor)?.target;
         let assembly = work_folder("asm")?.join(format!("{position}.s"));
@@ -176,7 +177,7 @@ pub fn check() -> Result<()> {
         probes.0.remove("this_cpu_inc_field");
         probes.check(
             &format!("{target} {flags} {feature}"),
-            &[("this_cpu_add", add), ("this_cpu_inc", inc)],
+            &[("this_cpu_add", add), ("this_cpu_inc", inc), ("this_cpu_read", read)],
         )?;
     }
     Ok(())

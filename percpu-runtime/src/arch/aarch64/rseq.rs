@@ -8,7 +8,7 @@ pub(crate) const SIGNATURE: u32 = 0xd428_bc00;
 macro_rules! sequence {
     ($sequence:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
         asm!(
-            rseq_descriptor!(),
+            rseq_cs!(),
             $before,
             "mrs x16, tpidr_el0",
             "add x17, x16, {block}",

@@ -8,7 +8,7 @@ pub(crate) const SIGNATURE: u32 = 0xf140_1073;
 macro_rules! sequence {
     ($sequence:ident, $before:expr, [$($step:expr),+], $miss:tt, $after:expr, $($operand:tt)*) => {
         asm!(
-            rseq_descriptor!(),
+            rseq_cs!(),
             $before,
             "add {cpu}, tp, {block}",
             "lla {tmp}, 2b",

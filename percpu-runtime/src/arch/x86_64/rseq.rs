@@ -11,7 +11,7 @@ pub(crate) const SIGNATURE: u32 = 0x5305_3053;
 
 /// Gives `None`, from code that keeps an older BOLT away from the function around it.
 ///
-/// Before version 22, BOLT does not know `__rseq_cs`. It moves a sequence and leaves the descriptor
+/// Before version 22, BOLT does not know `__rseq_cs`. It moves a sequence and leaves its `rseq_cs`
 /// behind. But no version moves a function that points into the middle of an instruction.
 #[inline(always)]
 fn missed<T>() -> Option<T> {
@@ -46,7 +46,7 @@ macro_rules! sequence {
     }};
     (@ $sequence:ident, [$($body:expr),+], $if_taken:literal, $exit:literal, $($operand:tt)*) => {
         asm!(
-            rseq_descriptor!(),
+            rseq_cs!(),
             "lea {base}, [rip + 2b]",
             "mov fs:[{block} + 8], {base}",
             "3: mov {base}, fs:[{thread}]",
