@@ -42,6 +42,18 @@ pub(crate) trait Update: Copy {
     /// `copy` has the type that the update is for, and lies in an area that the task owns.
     unsafe fn as_owner(self, copy: *mut u8) -> Self::Output;
 
+    /// As [`as_owner`](Self::as_owner), and then drops `guard`. An update can hand that on to its rare
+    /// calls, so that its caller keeps nothing across them.
+    ///
+    /// # Safety
+    ///
+    /// `copy` has the type that the update is for, and lies in an area that the task owns.
+    #[inline(always)]
+    unsafe fn with_guard<G>(self, copy: *mut u8, _guard: G) -> Self::Output {
+        // SAFETY: the copy has the update's type, and the task owns its area.
+        unsafe { self.as_owner(copy) }
+    }
+
     /// Runs the sequence once. If it gives `None`, it has changed nothing.
     ///
     /// # Safety

@@ -40,6 +40,8 @@ macro_rules! near {
     }};
 }
 
+#[cfg(not(bare_metal))]
+pub(crate) mod cpu_number;
 pub(crate) mod hooks;
 
 #[cfg_attr(x86_64_assembly, path = "x86_64/local.rs")]

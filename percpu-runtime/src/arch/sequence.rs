@@ -64,6 +64,12 @@ impl Block {
         }
     }
 
+    /// The thread's CPU, or a number beyond any CPU's if the block is not registered.
+    #[inline]
+    pub(crate) fn cpu_or_any(&self) -> usize {
+        self.cpu_id.load(Ordering::Relaxed).cast_unsigned() as usize
+    }
+
     /// The thread's CPU, if the block is registered.
     #[inline]
     pub(crate) fn cpu(&self) -> Option<usize> {

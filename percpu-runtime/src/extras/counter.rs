@@ -434,6 +434,11 @@ impl Share {
     fn has_in_window(&self, total: i64) -> bool {
         total.wrapping_sub(self.floor.read()).cast_unsigned() < self.span
     }
+
+    #[inline]
+    fn has_room_for(&self, amount: i64) -> bool {
+        self.has_in_window(self.total.read().wrapping_add(amount))
+    }
 }
 
 /// Adds an amount to this CPU's share.
@@ -448,22 +453,33 @@ impl Update for Add<'_> {
 
     #[inline(always)]
     unsafe fn as_owner(self, copy: *mut u8) {
+        // SAFETY: the copy is a share, and the task owns its area.
+        unsafe { self.with_guard(copy, ()) };
+    }
+
+    #[inline(always)]
+    unsafe fn with_guard<G>(self, copy: *mut u8, guard: G) {
         #[cold]
-        #[inline]
-        extern "C" fn catch_up(counter: &Counter, share: LocalRef<'_, Share>) {
+        #[inline(never)]
+        extern "C" fn overflow<G>(counter: &Counter, amount: i64, _guard: G) {
+            counter.overflow(amount);
+        }
+
+        #[cold]
+        #[inline(never)]
+        extern "C" fn catch_up<G>(counter: &Counter, share: LocalRef<'_, Share>, _guard: G) {
             counter.publishing(|| Centre(counter).apply(share));
         }
 
-        // A kernel's call sites have this inline, and save the test.
-        // SAFETY: the copy is a share.
-        if cfg!(not(bare_metal)) && unsafe { self.if_refused(copy) }.is_some() {
-            return;
-        }
         // SAFETY: the copy is a share, and the task owns its area.
         let share = unsafe { LocalRef::new(&*copy.cast::<Share>()) };
+        // A kernel's call sites have this inline, and save the first test.
+        if cfg!(not(bare_metal)) && !share.has_room_for(self.amount) {
+            return overflow(self.counter, self.amount, guard);
+        }
         field!(share.total).add(self.amount);
         if !share.has_in_window(share.total.read()) {
-            catch_up(self.counter, share);
+            catch_up(self.counter, share, guard);
         }
     }
 
@@ -477,8 +493,7 @@ impl Update for Add<'_> {
     unsafe fn if_refused(self, copy: *mut u8) -> Option<()> {
         // SAFETY: the copy is a share, which any CPU may read.
         let share = unsafe { &*copy.cast::<Share>() };
-        let fits = share.has_in_window(share.total.read().wrapping_add(self.amount));
-        (!fits).then(|| self.counter.overflow(self.amount))
+        (!share.has_room_for(self.amount)).then(|| self.counter.overflow(self.amount))
     }
 
     /// The allocator that makes a share may itself count here, so this never insists.

@@ -150,6 +150,7 @@ mod anchor {
         "layout::template",
         "process::areas",
         "process::choice",
+        "process::current_cpu",
         "process::guard",
         "process::startup",
         "process::thread",

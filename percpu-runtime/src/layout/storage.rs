@@ -25,6 +25,13 @@ pub unsafe trait Whole: Sized {
     /// The copy in `area`, if it has been made.
     fn find(&self, area: Area) -> Option<*mut u8>;
 
+    /// As [`find`](Self::find), but it may miss a copy that takes a call to find.
+    #[cfg(not(bare_metal))]
+    #[inline(always)]
+    fn find_without_call(&self, area: Area) -> Option<*mut u8> {
+        self.find(area)
+    }
+
     /// The copy in `area`, which is made now if it has to be.
     fn locate(&self, area: Area) -> *mut u8;
 

@@ -2,7 +2,7 @@
 
 use super::protocol::{AnyArea, Claim, Key, PARKED, Token};
 use super::thread::{self, Thread};
-use super::{choice, os, rseq};
+use super::{choice, current_cpu, os, rseq};
 use crate::arch::sequence::Sequence;
 use crate::layout::area::Area;
 use crate::layout::table;
@@ -91,42 +91,6 @@ impl Thread {
     }
 }
 
-/// Null, or the function that gives the current CPU in a portable process whose libc has no block.
-static ASK_FOR_CPU: AtomicPtr<()> = AtomicPtr::new(core::ptr::null_mut());
-
-/// Chooses how a portable process finds the current CPU.
-pub(super) fn choose_cpu_source() {
-    if rseq::cpu_by_libc().is_none() {
-        let ask: fn() -> u32 =
-            if os::is_asking_for_cpu_slow() { thread::recent_cpu } else { os::current_cpu };
-        ASK_FOR_CPU.store(ask as *mut (), Relaxed);
-    }
-}
-
-/// The CPU that this thread is probably on. On the rseq backend it gives up rather than make a call.
-#[inline(always)]
-pub(super) fn portable_cpu() -> Option<usize> {
-    let ask = near!(ASK_FOR_CPU).load(Relaxed);
-    // SAFETY: it is null or a function of this type.
-    match unsafe { core::mem::transmute::<*mut (), Option<fn() -> u32>>(ask) } {
-        Some(ask) => Some(ask() as usize),
-        None => rseq::cpu_by_libc(),
-    }
-}
-
-/// Calls `f` with this thread's state, the area that it points at and its CPU, if each is a load or
-/// two away. The caller is as for `thread::with`.
-#[inline(always)]
-pub(super) fn with_all_at_hand<R>(_f: impl FnOnce(&Thread, Area, usize) -> Option<R>) -> Option<R> {
-    #[cfg(has_rseq)]
-    if let Some(cpu) = rseq::cpu_by_libc() {
-        // SAFETY: the state lives as long as its thread, and the reference does not leave `f`.
-        let thread: &Thread = unsafe { &*super::tls::fixed_state()? };
-        return _f(thread, thread.area_if_fixed()?, cpu);
-    }
-    None
-}
-
 impl AnyArea for Area {
     #[inline(always)]
     fn claim(self) -> &'static Claim {
@@ -140,7 +104,7 @@ impl AnyArea for Area {
 
     #[inline]
     fn likely_cpu() -> usize {
-        portable_cpu().unwrap_or_else(|| os::current_cpu() as usize)
+        current_cpu::if_portable().unwrap_or_else(|| os::current_cpu() as usize)
     }
 
     #[inline]
@@ -176,7 +140,7 @@ impl AnyArea for Area {
     }
 }
 
-protect!(ASK_FOR_CPU, new_home, new_spare);
+protect!(new_home, new_spare);
 
 /// Makes the areas of the online CPUs. At least one area exists afterwards.
 pub(super) fn make_first() {

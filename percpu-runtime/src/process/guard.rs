@@ -7,8 +7,8 @@ use core::marker::PhantomData;
 use core::{iter, ptr};
 
 use super::protocol::{self, AnyArea, Claim};
-use super::thread::{self, PORTABLE, Thread};
-use super::{areas, rarely, startup};
+use super::thread::{self, Thread};
+use super::{areas, current_cpu, rarely, startup};
 use crate::arch::sequence::Sequence;
 use crate::layout::area::Area;
 use crate::word::atomic::Ordering::{Relaxed, SeqCst};
@@ -79,7 +79,10 @@ impl Drop for RawGuard {
 #[cfg_attr(has_rseq, cold)]
 #[inline(never)]
 fn take_after_miss() -> RawGuard {
-    let guard = areas::with_all_at_hand(|thread, area, cpu| nest_or_claim(thread, area, Some(cpu)));
+    let guard = thread::with_area_at_hand(
+        #[inline(always)]
+        |thread, area| nest_or_claim(thread, area, || current_cpu::without_call(thread)),
+    );
     guard.unwrap_or_else(take_or_grow)
 }
 
@@ -97,10 +100,11 @@ fn try_take() -> Option<RawGuard> {
 #[inline(always)]
 fn take(may_grow: bool) -> Option<RawGuard> {
     // The CPU comes first, so that little is kept across a call for it.
-    let cpu = areas::portable_cpu();
+    let cpu = current_cpu::if_portable();
     let on_last_area = thread::with(
         #[inline(always)]
         |thread| {
+            let cpu = || cpu.filter(|_| thread.is_portable());
             nest_or_claim(thread, thread.area()?, cpu).or_else(|| RawGuard::by(thread.sequence()?))
         },
     );
@@ -108,14 +112,18 @@ fn take(may_grow: bool) -> Option<RawGuard> {
 }
 
 /// Succeeds if `area`, which the thread points at, is its own already, or is one that it can claim by
-/// compare-and-swap.
+/// compare-and-swap. `cpu` gives the CPU of a portable thread, and none for any other.
 #[inline(always)]
-fn nest_or_claim(thread: &Thread, area: Area, cpu: Option<usize>) -> Option<RawGuard> {
+fn nest_or_claim(
+    thread: &Thread,
+    area: Area,
+    cpu: impl FnOnce() -> Option<usize>,
+) -> Option<RawGuard> {
     if area.claim().is_held_by(thread.token()) {
         rarely();
         area.claim().nest();
     } else {
-        claim_atomically(thread, area, cpu?)?;
+        area.claim().try_atomically(cpu()?, thread.token()).then_some(())?;
         // A handler may have pointed the thread elsewhere since the load.
         if thread.area() != Some(area) {
             // SAFETY: the thread has just claimed the area.
@@ -137,13 +145,6 @@ unsafe fn point_at_claimed(thread: &Thread, area: Area) -> RawGuard {
         thread.point_at(area);
         RawGuard::adopt(area)
     }
-}
-
-/// Claims `area` if the thread is a portable one, and the area is free and is that of `cpu`.
-#[inline(always)]
-pub(super) fn claim_atomically(thread: &Thread, area: Area, cpu: usize) -> Option<()> {
-    (thread.mode.load(Relaxed) == PORTABLE && area.claim().try_atomically(cpu, thread.token()))
-        .then_some(())
 }
 
 #[cold]

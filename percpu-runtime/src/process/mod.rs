@@ -21,6 +21,8 @@ mod thread;
 #[cfg_attr(not(has_rseq), path = "no_rseq.rs")]
 mod rseq;
 
+mod current_cpu;
+
 mod areas;
 
 mod startup;

@@ -17,6 +17,9 @@ pub(super) fn cpu_by_libc() -> Option<usize> {
     None
 }
 
+#[inline]
+pub(super) fn note_libc_block(_: &Thread) {}
+
 #[inline(always)]
 pub(super) fn cpu(_: &Thread) -> Option<usize> {
     None

@@ -47,6 +47,14 @@ pub(super) fn cpu_by_libc() -> Option<usize> {
     (offset != 0).then(|| unsafe { &*block_at(offset) })?.cpu()
 }
 
+/// For a thread that has become portable.
+#[inline]
+pub(super) fn note_libc_block(thread: &Thread) {
+    if cpu_by_libc().is_some() {
+        thread.libc_block.store(block_at(OF_LIBC.load(Relaxed)).cast_mut(), Relaxed);
+    }
+}
+
 #[inline(always)]
 fn block_of(thread: &Thread) -> Option<isize> {
     Some(thread.mode.load(Relaxed)).filter(|mode| !(UNPREPARED..=PORTABLE).contains(mode))

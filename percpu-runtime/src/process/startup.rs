@@ -9,7 +9,7 @@
 //! another caller began.
 
 use super::thread::{self, PORTABLE, Thread, UNPREPARED};
-use super::{areas, choice, rseq};
+use super::{areas, choice, current_cpu, rseq};
 use crate::backend::{Backend, PortableCause};
 use crate::word::atomic::{AtomicBool, Ordering, compiler_fence};
 
@@ -50,7 +50,7 @@ pub(crate) fn start() {
 fn start_process() {
     choice::make(|| thread::with(|thread| rseq::probe(thread, IS_LOADED.load(Ordering::Acquire))));
     if !choice::uses_rseq() {
-        areas::choose_cpu_source();
+        current_cpu::choose_source();
     }
     areas::make_first();
     STARTED.store(true, Ordering::Release);
@@ -76,6 +76,9 @@ fn prepare_thread(thread: &Thread) {
     compiler_fence(Ordering::SeqCst);
     if let Some(mode) = block.or(is_last_try.then_some(PORTABLE)) {
         thread.mode.store(mode, Ordering::Relaxed);
+    }
+    if thread.is_portable() {
+        rseq::note_libc_block(thread);
     }
 }
 

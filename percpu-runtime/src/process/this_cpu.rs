@@ -3,13 +3,13 @@
 //! A thread that is preempted inside a guard sends the next one to a spare. So a thread that runs
 //! sequences takes a guard here only if another holds its CPU's area, or its sequences keep aborting.
 
-use super::guard::{self, RawGuard};
+use super::guard::RawGuard;
 use super::protocol::{self, AnyArea, MAX_RESTARTS};
 use super::thread::{self, Thread};
-use super::{areas, rarely, startup};
+use super::{areas, current_cpu, rarely, startup};
 use crate::backend::Update;
 use crate::layout::area::Area;
-use crate::layout::storage::{self, Storage};
+use crate::layout::storage::{self, Storage, Whole};
 
 /// Applies `update` to the copy in an area that the thread owns for that instant.
 ///
@@ -41,9 +41,11 @@ pub(crate) unsafe fn this_cpu<U: Update, S: Storage + ?Sized>(storage: &S, updat
 unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> U::Output {
     // SAFETY: the copies have the update's type.
     unsafe {
-        let output = areas::with_all_at_hand(
+        let output = thread::with_area_at_hand(
             #[inline(always)]
-            |thread, area, cpu| as_holder(update, storage, thread, area, Some(cpu)),
+            |thread, area| {
+                as_holder(update, storage, thread, area, || current_cpu::without_call(thread))
+            },
         );
         output.unwrap_or_else(|| with_calls(update, storage))
     }
@@ -58,7 +60,7 @@ unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
 #[inline(never)]
 unsafe fn with_calls<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> U::Output {
     // The CPU comes first, so that little is kept across a call for it.
-    let cpu = areas::portable_cpu();
+    let cpu = current_cpu::if_portable();
     // SAFETY: the copies have the update's type, and the sequence is this thread's.
     unsafe {
         let output = thread::with(
@@ -66,6 +68,7 @@ unsafe fn with_calls<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
             |thread| {
                 let in_sequence =
                     || update.in_sequence(thread.sequence()?, storage::route(storage));
+                let cpu = || cpu.filter(|_| thread.is_portable());
                 as_holder(update, storage, thread, thread.area()?, cpu).or_else(in_sequence)
             },
         );
@@ -73,7 +76,8 @@ unsafe fn with_calls<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
     }
 }
 
-/// Applies `update` in `area`, if the thread holds that or can claim it by compare-and-swap.
+/// Applies `update` in `area`, if the thread holds that or can claim it by compare-and-swap. `cpu`
+/// gives the CPU of a portable thread, and none for any other.
 ///
 /// # Safety
 ///
@@ -84,20 +88,18 @@ unsafe fn as_holder<U: Update, S: Storage + ?Sized>(
     storage: &S,
     thread: &Thread,
     area: Area,
-    cpu: Option<usize>,
+    cpu: impl FnOnce() -> Option<usize>,
 ) -> Option<U::Output> {
-    let copy = storage::find(storage, area)?;
+    let (whole, offset) = storage.__split();
+    let copy = whole.find_without_call(area)?.wrapping_add(offset);
     if area.claim().is_held_by(thread.token()) {
         rarely();
         // SAFETY: the thread holds the area, and no user code runs that could end that.
         return Some(unsafe { update.as_owner(copy) });
     }
-    guard::claim_atomically(thread, area, cpu?)?;
+    area.claim().try_atomically(cpu()?, thread.token()).then_some(())?;
     // SAFETY: the claim counts one guard, which makes the thread the owner of the copy.
-    unsafe {
-        let _guard = RawGuard::adopt(area);
-        Some(update.as_owner(copy))
-    }
+    Some(unsafe { update.with_guard(copy, RawGuard::adopt(area)) })
 }
 
 /// What came of trying an update in one area.

@@ -33,12 +33,15 @@ pub(super) struct Thread {
     /// The CPU that the system last named, and how many more uses that answer serves.
     cpu: AtomicU32,
     cpu_uses_left: AtomicU32,
+    /// Null, or glibc's rseq block if the thread is [`PORTABLE`]. It has the thread's CPU.
+    #[cfg(has_rseq)]
+    pub(super) libc_block: AtomicPtr<crate::arch::sequence::Block>,
     /// For registering with the kernel, where no block is shared. ELF honours its alignment.
     #[cfg(has_rseq)]
     pub(super) own_block: crate::arch::sequence::Block,
 }
 
-protect!(by_thread_local, task_id);
+protect!(by_thread_local, recent_cpu, task_id);
 
 /// The state as the compiler finds it. Where the loader can merge symbols, the thread-local's must
 /// stay out of other crates.
@@ -57,6 +60,8 @@ pub(super) fn by_thread_local() -> *const Thread {
                 mode: AtomicIsize::new(UNPREPARED),
                 cpu: AtomicU32::new(0),
                 cpu_uses_left: AtomicU32::new(0),
+                #[cfg(has_rseq)]
+                libc_block: AtomicPtr::new(ptr::null_mut()),
                 #[cfg(has_rseq)]
                 own_block: crate::arch::sequence::Block::unregistered(),
             };
@@ -84,6 +89,19 @@ pub(super) fn with<R>(f: impl FnOnce(&Thread) -> R) -> R {
     let thread = by_thread_local();
     // SAFETY: the state lives as long as its thread, and the reference does not leave `f`.
     f(unsafe { &*thread })
+}
+
+/// As [`with`], also giving the area that the thread points at, if each is a load or two away.
+#[inline(always)]
+pub(super) fn with_area_at_hand<R>(_f: impl FnOnce(&Thread, Area) -> Option<R>) -> Option<R> {
+    #[cfg(has_rseq)]
+    if let Some(thread) = tls::fixed_state::<Thread>() {
+        // SAFETY: the state lives as long as its thread, and the reference does not leave `f`.
+        let thread = unsafe { &*thread };
+        // A state that is at a fixed offset has the base itself.
+        return _f(thread, area_in(&thread.base)?);
+    }
+    None
 }
 
 #[inline(always)]
@@ -132,6 +150,11 @@ impl Thread {
         return Token(ptr::from_ref(self).addr());
     }
 
+    #[inline(always)]
+    pub(super) fn is_portable(&self) -> bool {
+        self.mode.load(Relaxed) == PORTABLE
+    }
+
     /// The area that the thread points at.
     #[inline]
     pub(super) fn area(&self) -> Option<Area> {
@@ -141,13 +164,6 @@ impl Thread {
             // SAFETY: the word lives as long as the thread.
             return area_in(unsafe { &*word });
         }
-        area_in(&self.base)
-    }
-
-    /// As [`area`](Self::area), for a state that is at a fixed offset, and so has the base itself.
-    #[cfg(has_rseq)]
-    #[inline(always)]
-    pub(super) fn area_if_fixed(&self) -> Option<Area> {
         area_in(&self.base)
     }
 

@@ -252,6 +252,12 @@ impl Slot {
 }
 
 impl Place {
+    #[cfg(not(bare_metal))]
+    #[inline(always)]
+    pub(super) fn is_filled(self) -> bool {
+        self.flag.load(Acquire) == FILLED
+    }
+
     #[inline]
     fn replace_flag(self, old: i8, new: i8) -> bool {
         backend::exchanging(|| self.flag.compare_exchange(old, new, AcqRel, Acquire).is_ok())

@@ -218,6 +218,12 @@ unsafe impl<T: Value + ?Sized> Whole for Boxed<T> {
         self.slot.find(area).map(|place| place.value)
     }
 
+    #[cfg(not(bare_metal))]
+    #[inline(always)]
+    fn find_without_call(&self, area: Area) -> Option<*mut u8> {
+        self.slot.place(area).filter(|place| place.is_filled()).map(|place| place.value)
+    }
+
     #[inline(always)]
     fn locate(&self, area: Area) -> *mut u8 {
         self.find(area).unwrap_or_else(|| self.fill_late(area))
