@@ -44,8 +44,9 @@ impl PreemptGuard {
     #[expect(clippy::new_without_default, reason = "taking a guard is an act, not a default value")]
     #[inline(always)]
     pub fn new() -> Self {
+        let raw = RawGuard::new();
         crate::layout::link::note_user();
-        Self { raw: RawGuard::new() }
+        Self { raw }
     }
 
     /// Takes a guard, unless that needs a new area. In a kernel it always does take one.
@@ -63,8 +64,9 @@ impl PreemptGuard {
     #[must_use = "the guard protects nothing once it is dropped; bind it to a name"]
     #[inline(always)]
     pub fn try_new() -> Option<Self> {
+        let raw = RawGuard::try_new();
         crate::layout::link::note_user();
-        RawGuard::try_new().map(|raw| Self { raw })
+        raw.map(|raw| Self { raw })
     }
 
     /// A guard for code that the kernel has pinned by its own means.

@@ -164,7 +164,11 @@ macro_rules! load_store_sequences {
                         options(nostack, nomem, pure),
                     );
                 }
-                (block != 0 && thread != 0).then_some(Self { block, thread, owner })
+                if block == 0 || thread == 0 {
+                    crate::word::rarely();
+                    return None;
+                }
+                Some(Self { block, thread, owner })
             }
         }
     };

@@ -466,7 +466,7 @@ impl Update for Add<'_> {
         }
 
         #[cold]
-        #[inline(never)]
+        #[inline]
         extern "C" fn catch_up<G>(counter: &Counter, share: LocalRef<'_, Share>, _guard: G) {
             counter.publishing(|| Centre(counter).apply(share));
         }

@@ -39,6 +39,8 @@ protect!(THIS_RUNTIME);
 
 /// Notes that the calling crate has code that makes or uses this runtime's addresses. It emits no
 /// instruction. The runtime's own functions must not contain it, or users would share their note.
+///
+/// It comes after the load of the published offsets, which the compiler would otherwise keep in a loop.
 #[inline(always)]
 pub(crate) fn note_user() {
     // SAFETY: it assembles to nothing.

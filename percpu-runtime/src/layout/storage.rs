@@ -88,10 +88,9 @@ pub(crate) fn locate(storage: &(impl Storage + ?Sized), area: Area) -> *mut u8 {
     whole.locate(area).wrapping_add(offset)
 }
 
-/// [`Whole::route`], for any storage.
+/// [`Whole::route`], for any storage. Each caller's slow path notes the user, through [`find`].
 #[inline(always)]
 pub(crate) fn route(storage: &(impl Storage + ?Sized)) -> Route {
-    super::link::note_user();
     let (whole, offset) = storage.__split();
     let mut route = whole.route();
     let (Route::Direct { address } | Route::Indirect { address, .. }) = &mut route;

@@ -5,7 +5,7 @@
 //! A signal can arrive between any two instructions here, and its handler can take a guard. So
 //! all but `visit` takes no lock, calls no allocator and leaves `errno` as it was.
 
-use crate::word::atomic;
+use crate::word::{atomic, rarely};
 
 // From the bottom. Each uses only those before it.
 #[cfg_attr(fallback, path = "os/fallback.rs")]
@@ -38,12 +38,6 @@ pub(crate) use startup::{kind, portable_cause, start};
 pub(crate) use this_cpu::this_cpu;
 pub(crate) use thread::{enter, task_id};
 pub(crate) use visit::{CpuSet, visit};
-
-/// Has the compiler lay out the caller's branch away from the straight line. On the paths that a
-/// portable process always takes, each taken branch shows in the time.
-#[cold]
-#[inline]
-fn rarely() {}
 
 #[inline]
 pub(crate) fn is_online(area: crate::layout::area::Area) -> bool {

@@ -6,6 +6,13 @@ pub(crate) mod op;
 pub(crate) mod recursion;
 pub(crate) mod scalar;
 
+/// Has the compiler lay out the caller's branch away from the straight line. On the paths that each
+/// operation takes, each taken branch shows in the time.
+#[cfg(not(bare_metal))]
+#[cold]
+#[inline]
+pub(crate) fn rarely() {}
+
 /// The atomic types. Each other file takes them from here.
 pub(crate) mod atomic {
     pub(crate) use core::sync::atomic::*;

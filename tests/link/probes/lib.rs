@@ -61,4 +61,6 @@ probes! {
 #[cfg(not(target_os = "none"))]
 probes! {
     fn box_inc(boxed: &percpu_runtime::PerCpuBox<Local<u64>>) { boxed.this_cpu_inc() }
+    fn loop_of_increments() { (0..4096).for_each(|_| N.this_cpu_inc()) }
+    fn loop_of_guards() { (0..4096).for_each(|_| GUARDED.local(&PreemptGuard::new()).inc()) }
 }

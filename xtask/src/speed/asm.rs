@@ -17,19 +17,19 @@ use crate::support::{setup, toolchain};
 /// The start of some probes' names, and the most instructions that each may have: on x86_64,
 /// aarch64 and riscv64 Linux, then in a kernel on those. 0 leaves them unchecked.
 const LIMITS: [(&str, [usize; 6]); 12] = [
-    ("this_cpu_inc", [14, 26, 29, 3, 13, 7]),
-    ("this_cpu_add", [13, 23, 25, 2, 11, 6]),
-    ("this_cpu_read", [15, 24, 26, 2, 7, 6]),
-    ("this_cpu_write", [13, 22, 24, 2, 7, 6]),
-    ("box_inc", [18, 28, 33, 0, 0, 0]),
-    ("counter_inc", [21, 29, 31, 15, 17, 19]),
+    ("this_cpu_inc", [14, 25, 29, 3, 13, 7]),
+    ("this_cpu_add", [13, 22, 25, 2, 11, 6]),
+    ("this_cpu_read", [15, 23, 26, 2, 7, 6]),
+    ("this_cpu_write", [13, 21, 24, 2, 7, 6]),
+    ("box_inc", [18, 27, 33, 0, 0, 0]),
+    ("counter_inc", [21, 28, 31, 15, 17, 19]),
     // In a kernel these have loops for nested handlers, so a count would say little.
-    ("stack_push", [20, 28, 30, 0, 0, 0]),
-    ("stack_pop", [21, 29, 32, 0, 0, 0]),
-    ("guard_inc", [24, 37, 40, 6, 26, 18]),
-    ("assumed_inc", [24, 37, 40, 3, 8, 6]),
+    ("stack_push", [20, 27, 30, 0, 0, 0]),
+    ("stack_pop", [21, 28, 32, 0, 0, 0]),
+    ("guard_inc", [24, 36, 40, 6, 26, 18]),
+    ("assumed_inc", [24, 36, 40, 3, 8, 6]),
     ("handle_", [1, 7, 2, 1, 5, 2]),
-    ("other_", [17, 29, 35, 12, 18, 14]),
+    ("other_", [17, 28, 35, 12, 18, 14]),
 ];
 
 /// Other builds of a kernel: the processor, its flags, a feature of the runtime's, and the most
@@ -47,7 +47,7 @@ const OTHER_KERNELS: [(&str, &str, &str, [usize; 3]); 7] = [
 const PROBES: &str = "--release --manifest-path tests/link/Cargo.toml -p probes";
 
 /// What an increment may add to a program: its code, its abort stub and its `rseq_cs`.
-const MOST_BYTES: usize = 122;
+const MOST_BYTES: usize = 121;
 const STUB_AND_RSEQ_CS: usize = 12 + 32;
 
 /// Calls, bus locks, barriers and system calls, on any processor.
@@ -137,6 +137,18 @@ fn column(column: usize) -> [(&'static str, usize); LIMITS.len()] {
     LIMITS.map(|(start, limits)| (start, limits[column]))
 }
 
+/// The load of the published offsets comes before a function's first label.
+fn loops_load_the_offsets_once(linked: &Path) -> Result<()> {
+    for probe in ["loop_of_increments", "loop_of_guards"] {
+        let mut objdump = command("llvm-objdump --symbolize-operands --x86-asm-syntax=intel");
+        let text = objdump.arg(format!("--disassemble-symbols={probe}")).arg(linked).text()?;
+        let before_loop = text.split("\n<L").next().unwrap_or_default();
+        ensure!(before_loop.contains(" + 40]"), "{probe} loads the offsets each time:\n{text}");
+    }
+    println!("x86_64 Linux: a loop loads the offsets once");
+    Ok(())
+}
+
 pub fn check() -> Result<()> {
     setup::require("asm")?;
 
@@ -150,6 +162,7 @@ pub fn check() -> Result<()> {
     let bytes = size + STUB_AND_RSEQ_CS;
     ensure!(bytes <= MOST_BYTES, "an increment takes {bytes} bytes, over {MOST_BYTES}");
     println!("x86_64 Linux: an increment takes {bytes} bytes");
+    loops_load_the_offsets_once(&linked)?;
 
     let hosted =
         ["aarch64-unknown-linux-gnu", "riscv64gc-unknown-linux-gnu"].map(|target| (target, ""));
