@@ -26,6 +26,10 @@ pub fn sections() -> Vec<Section> {
             let title = "In a `dlopen`ed object with 8 KiB of thread-local storage";
             on_rseq(title, load(LARGE_TLS), []);
         }),
+        Section::new("calls-object-no-offset").job(&[], || {
+            take_the_first_thread_keys();
+            on_rseq("In such an object, with no thread key left", load(LARGE_TLS), []);
+        }),
         Section::new("calls-portable")
             .job(&[Portable], || portable("On the portable backend"))
             .job(&[Portable, NoRseqInGlibc], || {
@@ -55,6 +59,14 @@ fn load(name: &str) -> CallSites {
     unsafe {
         let object = Box::leak(Box::new(Library::new(shared_object(name)).expect("it loads")));
         **object.get::<*const CallSites>("CALL_SITES").expect("it exports its call sites")
+    }
+}
+
+/// An object then finds a thread's state as it does after musl's `dlopen`.
+fn take_the_first_thread_keys() {
+    for _ in 0..32 {
+        // SAFETY: the key is writable.
+        assert_eq!(unsafe { libc::pthread_key_create(&mut 0, None) }, 0);
     }
 }
 
