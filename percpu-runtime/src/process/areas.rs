@@ -104,7 +104,7 @@ impl AnyArea for Area {
 
     #[inline]
     fn likely_cpu() -> usize {
-        current_cpu::if_portable().unwrap_or_else(|| os::current_cpu() as usize)
+        current_cpu::likely()
     }
 
     #[inline]

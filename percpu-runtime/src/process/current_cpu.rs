@@ -6,26 +6,23 @@ use crate::arch::cpu_number;
 use crate::word::atomic::AtomicU8;
 use crate::word::atomic::Ordering::Relaxed;
 
-/// glibc's rseq block, if there is one. It is also the source on the rseq backend, and until
-/// start-up.
-const LIBC_BLOCK: u8 = 0;
+/// glibc's rseq block, or else the system's function.
+const SYSTEM: u8 = 0;
 /// An instruction that reads the number which Linux leaves in the processor.
 const INSTRUCTION: u8 = 1;
-/// The system's function.
-const FUNCTION: u8 = 2;
 /// The system's function is a system call, so each answer serves many uses.
-const REMEMBERED: u8 = 3;
+const REMEMBERED: u8 = 2;
 
-static SOURCE: AtomicU8 = AtomicU8::new(LIBC_BLOCK);
+static SOURCE: AtomicU8 = AtomicU8::new(SYSTEM);
 protect!(SOURCE);
 
 /// For the start-up of a portable process.
 pub(super) fn choose_source() {
     let source = match rseq::cpu_by_libc() {
-        Some(_) => LIBC_BLOCK,
+        Some(_) => SYSTEM,
         None if os::is_asking_for_cpu_slow() => REMEMBERED,
         None if cpu_number::checked() == Some(os::current_cpu()) => INSTRUCTION,
-        None => FUNCTION,
+        None => SYSTEM,
     };
     SOURCE.store(source, Relaxed);
 }
@@ -48,16 +45,18 @@ pub(super) fn without_call(_thread: &Thread) -> Option<usize> {
     None
 }
 
-/// The CPU that this thread is probably on. On the rseq backend it gives up rather than make a call.
+/// The CPU that the thread is probably on, if it is a portable one.
 #[inline(always)]
-pub(super) fn if_portable() -> Option<usize> {
-    let source = near!(SOURCE).load(Relaxed);
-    if source == FUNCTION || source == INSTRUCTION {
-        return Some(os::current_cpu() as usize);
-    }
-    if source == REMEMBERED {
+pub(super) fn of(thread: &Thread) -> Option<usize> {
+    without_call(thread).or_else(|| thread.is_portable().then(likely))
+}
+
+/// The CPU that this thread is probably on.
+#[inline(always)]
+pub(super) fn likely() -> usize {
+    if near!(SOURCE).load(Relaxed) == REMEMBERED {
         rarely();
-        return Some(thread::recent_cpu() as usize);
+        return thread::recent_cpu() as usize;
     }
-    rseq::cpu_by_libc()
+    os::current_cpu() as usize
 }

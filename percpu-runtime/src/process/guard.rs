@@ -99,13 +99,12 @@ fn try_take() -> Option<RawGuard> {
 
 #[inline(always)]
 fn take(may_grow: bool) -> Option<RawGuard> {
-    // The CPU comes first, so that little is kept across a call for it.
-    let cpu = current_cpu::if_portable();
     let on_last_area = thread::with(
         #[inline(always)]
         |thread| {
-            let cpu = || cpu.filter(|_| thread.is_portable());
-            nest_or_claim(thread, thread.area()?, cpu).or_else(|| RawGuard::by(thread.sequence()?))
+            let by_sequence = thread.sequence().and_then(RawGuard::by);
+            by_sequence
+                .or_else(|| nest_or_claim(thread, thread.area()?, || current_cpu::of(thread)))
         },
     );
     on_last_area.or_else(|| choose_and_claim(may_grow))

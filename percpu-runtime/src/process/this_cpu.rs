@@ -59,17 +59,19 @@ unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
 /// The copies in `storage` have the type that `update` is for.
 #[inline(never)]
 unsafe fn with_calls<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> U::Output {
-    // The CPU comes first, so that little is kept across a call for it.
-    let cpu = current_cpu::if_portable();
     // SAFETY: the copies have the update's type, and the sequence is this thread's.
     unsafe {
         let output = thread::with(
             #[inline(always)]
             |thread| {
-                let in_sequence =
-                    || update.in_sequence(thread.sequence()?, storage::route(storage));
-                let cpu = || cpu.filter(|_| thread.is_portable());
-                as_holder(update, storage, thread, thread.area()?, cpu).or_else(in_sequence)
+                let route = storage::route(storage);
+                thread.sequence().and_then(|sequence| update.in_sequence(sequence, route)).or_else(
+                    || {
+                        as_holder(update, storage, thread, thread.area()?, || {
+                            current_cpu::of(thread)
+                        })
+                    },
+                )
             },
         );
         output.unwrap_or_else(|| retry(update, storage))
