@@ -17,8 +17,10 @@ park_cpu:
     li.w $t1, -1
     iocsrwr.w $t1, $t0
     li.w $t0, {mailbox}
+    // An interrupt that came before it was enabled wakes nobody, so look first.
+    b 2f
 1:  idle 0
-    iocsrrd.d $t1, $t0
+2:  iocsrrd.d $t1, $t0
     beqz $t1, 1b
     jr $t1
 
