@@ -125,8 +125,8 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "a half-made copy is taken as there",
         file: SLOT,
-        right: "self.replace_flag(FILLING, MOVED);",
-        wrong: "self.replace_flag(FILLING, FILLED);",
+        right: "place.replace_flag(FILLING, MOVED)",
+        wrong: "place.replace_flag(FILLING, FILLED)",
         caught_by: &["process stepping::boxes::handler_may_fill_the_copy"],
     },
     Mutant {
