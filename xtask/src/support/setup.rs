@@ -203,15 +203,19 @@ fn rustup_command<'a>(targets: impl IntoIterator<Item = &'a &'a str>) -> Option<
 fn asterinas_commands() -> Vec<String> {
     const TOOLCHAIN: &str = "nightly-2026-07-21";
     const OSDK: &str = "0.19.0";
-    let parts = ["clippy", "llvm-tools", "rust-src", "rust-std-x86_64-unknown-none"];
+    const COMPONENTS: &str = "clippy,llvm-tools,rust-src";
+    const TARGET: &str = "x86_64-unknown-none";
     let has_toolchain = toolchain::has_toolchain(TOOLCHAIN)
         && command("rustup component list --installed --toolchain")
             .arg(TOOLCHAIN)
             .text()
-            .is_ok_and(|list| parts.iter().all(|part| list.contains(part)));
+            .is_ok_and(|list| {
+                COMPONENTS.split(',').chain([TARGET]).all(|part| list.contains(part))
+            });
     let has_osdk =
         command("cargo-osdk osdk --version").text().is_ok_and(|text| text.contains(OSDK));
-    let add_toolchain = format!("{ADD_TOOLCHAIN} {TOOLCHAIN} --component {}", parts.join(","));
+    let add_toolchain =
+        format!("{ADD_TOOLCHAIN} {TOOLCHAIN} --component {COMPONENTS} --target {TARGET}");
     let add_osdk = format!("cargo install cargo-osdk --version {OSDK} --locked");
     [(!has_toolchain).then_some(add_toolchain), (!has_osdk).then_some(add_osdk)]
         .into_iter()
