@@ -43,7 +43,7 @@ Usage: cargo xtask COMMAND
   python               Run the Python example
   cross SYSTEM         Test on another system: aarch64, riscv64, i686, windows or msvc
   mutate [WORD]        Break the code on purpose, and see that a test fails each time
-  lint                 Check the layers and mutants, and run rustfmt, clippy and rustdoc
+  lint                 Check the layers, and run rustfmt, clippy and rustdoc for each target
   package              Use the packaged crates, and a git checkout, from outside
   bench [WORD]         Run the benchmarks and draw their chart, or only those with WORD in their name";
 

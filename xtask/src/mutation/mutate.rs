@@ -5,30 +5,10 @@ use std::fs;
 use anyhow::{Result, ensure};
 
 use crate::mutation::mutants::MUTANTS;
-use crate::support::run::{Run, command, copy_checkout, root, work_folder};
-
-const SOURCE: &str = "percpu-runtime/src";
-
-/// Fails unless each mutant has one place to go. It builds nothing, so `lint` runs it too.
-pub fn check_fit() -> Result<()> {
-    let mut stale = Vec::new();
-    for mutant in MUTANTS {
-        let text = fs::read_to_string(root().join(SOURCE).join(mutant.file)).unwrap_or_default();
-        if text.matches(mutant.right).count() != 1 {
-            stale.push(mutant.name);
-        }
-    }
-    ensure!(
-        stale.is_empty(),
-        "the text of these mutants is not in their file exactly once: {stale:?}. Update them in \
-         xtask/src/mutation/mutants.rs"
-    );
-    Ok(())
-}
+use crate::support::run::{Run, command, copy_checkout, work_folder};
 
 /// Runs the mutants whose name contains `word`.
 pub fn run(word: &str) -> Result<()> {
-    check_fit()?;
     let chosen: Vec<_> = MUTANTS.iter().filter(|mutant| mutant.name.contains(word)).collect();
     ensure!(
         !chosen.is_empty(),
@@ -38,8 +18,13 @@ pub fn run(word: &str) -> Result<()> {
     copy_checkout(&copy)?;
     let mut survivors = Vec::new();
     for mutant in chosen {
-        let file = copy.join(SOURCE).join(mutant.file);
+        let file = copy.join("percpu-runtime/src").join(mutant.file);
         let original = fs::read_to_string(&file)?;
+        ensure!(
+            original.matches(mutant.right).count() == 1,
+            "`{}` no longer fits its file",
+            mutant.name
+        );
         fs::write(&file, original.replace(mutant.right, mutant.wrong))?;
         for test in mutant.caught_by {
             let (words, sign) = match test.split_once(" => ") {

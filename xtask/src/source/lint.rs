@@ -4,7 +4,6 @@ use anyhow::Result;
 
 use crate::kernels::kernel::KERNEL_COUNTS;
 use crate::linking::link;
-use crate::mutation::mutate;
 use crate::source::layers;
 use crate::support::machine::MACHINES;
 use crate::support::run::{Run, command};
@@ -22,7 +21,6 @@ fn clippy(subcommand: &str, target: &str, selection: &str, flags: &str) -> Resul
 pub fn check() -> Result<()> {
     setup::require("lint")?;
     layers::check()?;
-    mutate::check_fit()?;
     // `cargo fmt` misses the other workspaces. The UI cases keep their layout, which their expected
     // lines depend on.
     let files = command("git ls-files *.rs :!ui-tests/refused :!ui-tests/accepted").text()?;
