@@ -6,7 +6,7 @@ use std::sync::Arc;
 use percpu_runtime::{
     Local, LocalLock, PerCpu, PerCpuBox, PreemptGuard, Storage, define_per_cpu, field,
 };
-use percpu_tests::panic_message;
+use percpu_tests::{on_both_backends, panic_message};
 
 type Pair = (Local<u8>, Local<u64>);
 
@@ -72,6 +72,56 @@ fn parts_of_each_storage_work() {
     each_part_is_its_own(&PerCpuBox::default());
     let outer = Arc::new(PerCpuBox::<(u64, Stats)>::default());
     each_part_is_its_own(field!(outer.1));
+}
+
+#[test]
+fn word_of_each_width_is_reached_with_no_guard() {
+    type Words = ([Local<u8>; 2], [Local<u16>; 2], [Local<u32>; 2], [Local<u64>; 2]);
+    fn count_in(words: &PerCpu<Words, impl Storage + ?Sized>) {
+        // The first use on a CPU takes the slow path, and the others run a sequence.
+        for _ in 0..20 {
+            field!(words.0[1]).this_cpu_add(1);
+            field!(words.1[1]).this_cpu_add(2);
+            field!(words.2[1]).this_cpu_add(3);
+            field!(words.3[1]).this_cpu_add(4);
+        }
+        let sums = |i: usize| {
+            (
+                field!(words.0[i]).sum(),
+                field!(words.1[i]).sum(),
+                field!(words.2[i]).sum(),
+                field!(words.3[i]).sum(),
+            )
+        };
+        assert_eq!([sums(0), sums(1)], [(0, 0, 0, 0), (20, 40, 60, 80)]);
+    }
+    on_both_backends(|| {
+        define_per_cpu! {
+            #[per_cpu(lazy)]
+            static LAZY: Words = Words::default();
+        }
+        count_in(&LAZY);
+        count_in(&PerCpuBox::zeroed());
+    });
+}
+
+#[test]
+fn first_use_with_no_guard_starts_from_the_initial_value() {
+    on_both_backends(|| {
+        define_per_cpu! {
+            static PLAIN: Local<u64> = Local::new(0);
+            #[per_cpu(lazy)]
+            static LAZY: Local<u64> = Local::new(7);
+        }
+        // The thread then has an area, so that only the missing copy can make a sequence miss.
+        PLAIN.this_cpu_inc();
+        assert_eq!(LAZY.this_cpu_read(), 7);
+        // The area has no block for the first box, and has it for the second.
+        for boxed in [(); 2].map(|()| PerCpuBox::<Local<u64>>::zeroed()) {
+            boxed.this_cpu_inc();
+            assert_eq!(boxed.sum(), 1);
+        }
+    });
 }
 
 #[test]

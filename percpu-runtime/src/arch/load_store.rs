@@ -19,10 +19,17 @@ macro_rules! on_route {
                 offset = in(reg) address,
                 $($operand)*
             ),
-            Route::Indirect { entry, ready, address } => on_route!(
-                @$form $sequence, [(follow_entry) (add_offset) $($step)+],
+            Route::Flagged { ready, address } => on_route!(
+                @$form $sequence, [(test_flag) (add_offset) $($step)+],
                 base = out(reg) _,
-                entry = in(reg) entry.0,
+                ready = in(reg) ready,
+                offset = in(reg) address,
+                $($operand)*
+            ),
+            Route::InBlock { entry, ready, address } => on_route!(
+                @$form $sequence, [(follow_entry) (test_flag) (add_offset) $($step)+],
+                base = out(reg) _,
+                entry = in(reg) entry,
                 ready = in(reg) ready,
                 offset = in(reg) address,
                 $($operand)*

@@ -12,7 +12,7 @@ use crate::api::declaration::{Aligned, InTemplate};
 use crate::api::guards::{IrqGuard, PreemptGuard};
 use crate::api::per_cpu::PerCpu;
 use crate::backend;
-use crate::layout::area::{Area, BaseEntry};
+use crate::layout::area::Area;
 use crate::layout::descriptor::Variable;
 use crate::layout::storage::{Route, Storage, Whole, debug_as_name};
 use crate::layout::table;
@@ -101,10 +101,9 @@ unsafe impl<T, A> Whole for Lazy<T, A> {
 
     #[inline(always)]
     fn route(&self) -> Route {
-        // Only an indirect route tests a flag, so this one goes through the area's own base.
         let address = self.0.address();
         let ready = address.wrapping_add(offset_of!(LazyCopy<T>, once.is_done));
-        Route::Indirect { entry: BaseEntry::own(), ready, address }
+        Route::Flagged { ready, address }
     }
 
     #[inline(always)]

@@ -1,6 +1,5 @@
 //! Areas, and what each keeps about itself.
 
-use core::mem::offset_of;
 use core::ptr::{self, NonNull};
 
 use super::template::{self, Original, runtime_variable};
@@ -22,8 +21,8 @@ pub(super) struct Header {
     pub(super) home: AtomicPtr<u8>,
     /// The bases of the next areas in the table's tree.
     pub(super) children: [AtomicPtr<u8>; 2],
-    /// The area's own base, and then one for each block, or null.
-    bases: [AtomicPtr<u8>; 1 + BLOCKS],
+    /// Each is null until the area has that block.
+    blocks: [AtomicPtr<u8>; BLOCKS],
 }
 
 runtime_variable! {
@@ -31,7 +30,7 @@ runtime_variable! {
         index: AtomicUsize::new(0),
         home: AtomicPtr::new(ptr::null_mut()),
         children: [const { AtomicPtr::new(ptr::null_mut()) }; 2],
-        bases: [const { AtomicPtr::new(ptr::null_mut()) }; 1 + BLOCKS],
+        blocks: [const { AtomicPtr::new(ptr::null_mut()) }; BLOCKS],
     };
 }
 
@@ -70,9 +69,7 @@ impl Area {
     pub(crate) unsafe fn new(memory: NonNull<u8>) -> Self {
         memory.as_ptr().expose_provenance();
         // SAFETY: `memory` holds an area.
-        let area = unsafe { Self::from_base(Self::base_for(memory)) };
-        area.header().bases[0].store(area.base(), Ordering::Relaxed);
-        area
+        unsafe { Self::from_base(Self::base_for(memory)) }
     }
 
     /// The base that an area in `memory` would have.
@@ -128,9 +125,9 @@ impl Area {
     /// This area's word for `entry`.
     #[cfg(has_heap)]
     #[inline]
-    pub(crate) fn entry(self, entry: BaseEntry) -> &'static AtomicPtr<u8> {
+    pub(crate) fn entry(self, entry: BlockEntry) -> &'static AtomicPtr<u8> {
         let origin = if cfg!(fallback) { self.copy(&HEADER).cast() } else { self.base() };
-        // SAFETY: an entry leads to one of the header's bases.
+        // SAFETY: an entry leads to one of the header's blocks.
         unsafe { &*origin.wrapping_add(entry.0).cast() }
     }
 
@@ -141,28 +138,22 @@ impl Area {
     }
 }
 
-/// A word in each area's header that holds a base, as its distance from the area's own base.
-#[derive(Clone, Copy, Debug)]
-pub struct BaseEntry(pub usize);
+/// The word of each area's header that holds one of its blocks, as a distance from the area's base.
+#[cfg(has_heap)]
+#[derive(Clone, Copy)]
+pub(crate) struct BlockEntry(pub(crate) usize);
 
-impl BaseEntry {
-    /// The word that holds the area's own base.
-    #[inline(always)]
-    pub(crate) fn own() -> Self {
-        // The fallback counts from the header, as its areas have no layout.
-        let header = if cfg!(fallback) { 0 } else { HEADER.copy(ptr::null_mut()).addr() };
-        Self(header + offset_of!(Header, bases))
-    }
-
-    /// The word that holds the base of one of the area's blocks. It starts as null.
-    #[cfg(has_heap)]
+#[cfg(has_heap)]
+impl BlockEntry {
     #[inline]
-    pub(crate) fn of_block(block: usize) -> Self {
+    pub(crate) fn of(block: usize) -> Self {
         assert!(block < BLOCKS);
         if cfg!(arranged) {
             // A kernel can make a box before any area, and so before the offsets are settled.
             template::extent();
         }
-        Self(Self::own().0 + (1 + block) * size_of::<AtomicPtr<u8>>())
+        // The fallback counts from the header, as its areas have no layout.
+        let header = if cfg!(fallback) { 0 } else { HEADER.copy(ptr::null_mut()).addr() };
+        Self(header + core::mem::offset_of!(Header, blocks) + block * size_of::<AtomicPtr<u8>>())
     }
 }

@@ -1,15 +1,16 @@
 //! What each kind of storage provides: statics, lazy statics, boxes, and parts of those.
 
-use super::area::{Area, BaseEntry};
+use super::area::Area;
 
 /// How assembly gets from a CPU's base to that CPU's copy of a value.
 #[derive(Clone, Copy, Debug)]
 pub enum Route {
     /// The copy is at `base + address`.
     Direct { address: usize },
-    /// `base + entry` holds a second base, which may be null. The copy is at that plus `address`,
-    /// and exists if the byte at that plus `ready` is 1. Any other byte is even, and not positive.
-    Indirect { entry: BaseEntry, ready: usize, address: usize },
+    /// The same, if the byte at `base + ready` is 1. Any other byte is even, and not positive.
+    Flagged { ready: usize, address: usize },
+    /// As `Flagged`, from the block whose address is at `base + entry`, unless that is null.
+    InBlock { entry: usize, ready: usize, address: usize },
 }
 
 /// One of the storages in the [`storage`](crate::storage) module. The trait is sealed.
@@ -93,7 +94,9 @@ pub(crate) fn locate(storage: &(impl Storage + ?Sized), area: Area) -> *mut u8 {
 pub(crate) fn route(storage: &(impl Storage + ?Sized)) -> Route {
     let (whole, offset) = storage.__split();
     let mut route = whole.route();
-    let (Route::Direct { address } | Route::Indirect { address, .. }) = &mut route;
+    let (Route::Direct { address }
+    | Route::Flagged { address, .. }
+    | Route::InBlock { address, .. }) = &mut route;
     *address = address.wrapping_add(offset);
     route
 }

@@ -21,7 +21,7 @@ const LIMITS: [(&str, [usize; 6]); 12] = [
     ("this_cpu_add", [13, 22, 25, 2, 11, 6]),
     ("this_cpu_read", [15, 23, 26, 2, 7, 6]),
     ("this_cpu_write", [13, 21, 24, 2, 7, 6]),
-    ("box_inc", [18, 27, 33, 0, 0, 0]),
+    ("box_inc", [19, 29, 34, 0, 0, 0]),
     ("counter_inc", [21, 28, 31, 15, 17, 19]),
     // In a kernel these have loops for nested handlers, so a count would say little.
     ("stack_push", [20, 27, 30, 0, 0, 0]),

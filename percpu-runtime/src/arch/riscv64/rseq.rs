@@ -52,6 +52,9 @@ macro_rules! step {
     ((follow_entry) $miss:tt) => { concat!(
         "add {base}, {base}, {entry}\n",
         "ld {base}, 0({base})\n",
+        "beqz {base}, ", $miss, "\n",
+    ) };
+    ((test_flag) $miss:tt) => { concat!(
         "add {tmp}, {base}, {ready}\n",
         "lb {tmp}, 0({tmp})\n",
         "blez {tmp}, ", $miss, "\n",

@@ -73,31 +73,47 @@ macro_rules! sequence {
     };
 }
 
-/// As `sequence!`, with the end of `$route` at `[{base} + {offset}]`.
+/// As `sequence!`, with the end of `$route` at `[{base} + {offset} * {scale}]`. The copy is aligned
+/// to `$align`, which is at most 8.
 macro_rules! on_route {
-    ($form:ident: $sequence:ident, $route:ident, [$($body:expr),+], $($operand:tt)*) => {
-        match $route {
-            // SAFETY: the commit runs only on the area's own CPU while nobody holds it.
-            Route::Direct { address } => unsafe {
-                sequence!($form: $sequence, [$($body),+], offset = in(reg) address, $($operand)*)
-            },
-            // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only
-            // on a copy that exists.
-            Route::Indirect { entry, ready, address } => unsafe {
-                sequence!(
+    ($form:ident: $sequence:ident, $route:ident, $align:expr, [$($body:expr),+], $($operand:tt)*) => {
+        // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only on a
+        // copy that exists.
+        unsafe {
+            match $route {
+                Route::Direct { address } => sequence!(
+                    $form: $sequence,
+                    [$($body),+],
+                    offset = in(reg) address,
+                    scale = const 1,
+                    $($operand)*
+                ),
+                Route::Flagged { ready, address } => sequence!(
+                    $form: $sequence,
+                    ["cmp byte ptr [{base} + {ready}], 0", "jle 5f", $($body),+],
+                    ready = in(reg) ready,
+                    offset = in(reg) address,
+                    scale = const 1,
+                    $($operand)*
+                ),
+                Route::InBlock { entry, ready, address } => sequence!(
                     $form: $sequence,
                     [
                         "mov {base}, [{base} + {entry}]",
+                        "test {base}, {base}",
+                        "jz 5f",
                         "cmp byte ptr [{base} + {ready}], 0",
                         "jle 5f",
                         $($body),+
                     ],
-                    entry = in(reg) entry.0,
+                    entry = in(reg) entry,
                     ready = in(reg) ready,
-                    offset = in(reg) address,
+                    // For a whole box of 8 bytes this equals `ready`, which saves working it out.
+                    offset = in(reg) address / $align,
+                    scale = const $align,
                     $($operand)*
-                )
-            },
+                ),
+            }
         }
     };
 }
@@ -129,11 +145,11 @@ impl Sequence {
     ) -> Option<W> {
         macro_rules! emit {
             ($form:ident: $text:expr, $($operand:tt)*) => {
-                on_route!($form: self, route, [$text], $($operand)*)
+                on_route!($form: self, route, size_of::<W>(), [$text], $($operand)*)
             };
         }
         // Nothing comes between a swap's load and its exchange, so that needs no retry.
-        Some(instruction!(O, W, operands, emit, "[{base} + {offset}]", ""))
+        Some(instruction!(O, W, operands, emit, "[{base} + {offset} * {scale}]", ""))
     }
 
     /// # Safety
@@ -142,14 +158,14 @@ impl Sequence {
     #[inline(always)]
     pub(crate) unsafe fn add_within(self, route: Route, amount: i64) -> Option<()> {
         on_route!(
-            effect: self, route,
+            effect: self, route, 8,
             [
-                "add {total}, [{base} + {offset}]",
+                "add {total}, [{base} + {offset} * {scale}]",
                 "mov {tmp}, {total}",
-                "sub {tmp}, [{base} + {offset} + 8]",
-                "cmp {tmp}, [{base} + {offset} + 16]",
+                "sub {tmp}, [{base} + {offset} * {scale} + 8]",
+                "cmp {tmp}, [{base} + {offset} * {scale} + 16]",
                 "jae 5f",
-                "mov [{base} + {offset}], {total}"
+                "mov [{base} + {offset} * {scale}], {total}"
             ],
             total = inout(reg) amount => _,
         );
@@ -163,13 +179,13 @@ impl Sequence {
     pub(crate) unsafe fn move_floor(self, route: Route, depth: i64) -> Option<i64> {
         let moved: i64;
         on_route!(
-            result: self, route,
+            result: self, route, 8,
             [
-                "mov {tmp}, [{base} + {offset}]",
+                "mov {tmp}, [{base} + {offset} * {scale}]",
                 "sub {tmp}, {depth}",
                 "mov {moved}, {tmp}",
-                "sub {moved}, [{base} + {offset} + 8]",
-                "mov [{base} + {offset} + 8], {tmp}"
+                "sub {moved}, [{base} + {offset} * {scale} + 8]",
+                "mov [{base} + {offset} * {scale} + 8], {tmp}"
             ],
             depth = in(reg) depth,
             moved = out(reg) moved,
@@ -183,9 +199,9 @@ impl Sequence {
     #[inline(always)]
     pub(crate) unsafe fn push<const N: usize>(self, route: Route, item: *mut ()) -> Option<()> {
         on_route!(
-            effect: self, route,
+            effect: self, route, 8,
             [
-                "add {base}, {offset}",
+                "lea {base}, [{base} + {offset} * {scale}]",
                 "mov {tmp}, [{base}]",
                 "cmp {tmp}, {bytes}",
                 "jae 5f",
@@ -206,9 +222,9 @@ impl Sequence {
     pub(crate) unsafe fn pop(self, route: Route) -> Option<*mut ()> {
         let item: *mut ();
         on_route!(
-            result: self, route,
+            result: self, route, 8,
             [
-                "add {base}, {offset}",
+                "lea {base}, [{base} + {offset} * {scale}]",
                 "mov {tmp}, [{base}]",
                 "sub {tmp}, 8",
                 "jb 5f",

@@ -9,8 +9,7 @@
 //! ```
 //!
 //! The *ledger* is one more copy of each block, which belongs to no area. Its unused start is a
-//! bitmap of the granules in use. An area keeps each block as its distance from the ledger's. So a
-//! block that it lacks leads to the ledger's, where no flag is set, and needs no test for null.
+//! bitmap of the granules in use.
 //!
 //! Nothing here takes a lock or a guard, so a handler or a forked child never waits. Free memory
 //! holds zeros in each area, and wholly free pages go back to the system.
@@ -20,7 +19,7 @@ use core::ops::Range;
 use core::{error, fmt, iter, ptr, slice};
 
 use crate::backend::{self, memory};
-use crate::layout::area::{BLOCKS, BaseEntry};
+use crate::layout::area::{BLOCKS, BlockEntry};
 use crate::layout::table;
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::word::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
@@ -108,35 +107,28 @@ impl Position {
         self.0 as usize >> Self::GRANULE_BITS
     }
 
-    fn granule(self) -> usize {
+    pub(super) fn granule(self) -> usize {
         self.0 as usize % (1 << Self::GRANULE_BITS)
     }
 
-    /// This position's flag and value in the ledger.
-    pub(super) fn in_ledger(self) -> (*mut u8, *mut u8) {
-        let block = LEDGER[self.block()].load(Acquire);
-        (block.wrapping_add(self.granule()), block.wrapping_add(self.granule() * GRANULE))
+    /// This position's value in the ledger.
+    pub(super) fn in_ledger(self) -> *mut u8 {
+        LEDGER[self.block()].load(Acquire).wrapping_add(self.granule() * GRANULE)
     }
 }
 
-/// Gives an area its copy of `block`, unless it has one, and returns what `entry` then holds.
-pub(super) fn add_block(entry: &AtomicPtr<u8>, block: usize) -> Result<*mut u8, BoxError> {
-    ensure_block(entry, block, LEDGER[block].load(Acquire).addr())
-}
-
-/// Makes `entry` hold the address of a block, less `origin`.
-fn ensure_block(entry: &AtomicPtr<u8>, block: usize, origin: usize) -> Result<*mut u8, BoxError> {
+/// The copy of `block` that `entry` holds, which gets one now if it has none.
+pub(super) fn ensure_block(entry: &AtomicPtr<u8>, block: usize) -> Result<*mut u8, BoxError> {
     let existing = entry.load(Acquire);
     if !existing.is_null() {
         return Ok(existing);
     }
     let layout =
         Layout::from_size_align(block_size(block), MAX_ALIGN).map_err(|_| BoxError::TooLarge)?;
-    let memory = memory::allocate(layout).ok_or(BoxError::OutOfMemory)?.as_ptr();
-    let new = memory.wrapping_sub(origin);
+    let new = memory::allocate(layout).ok_or(BoxError::OutOfMemory)?.as_ptr();
     let installed = backend::exchanging(|| entry.compare_exchange(existing, new, AcqRel, Acquire));
     // SAFETY: nobody else has seen a block that lost the race.
-    Ok(installed.inspect_err(|_| unsafe { memory::free(memory, layout) }).err().unwrap_or(new))
+    Ok(installed.inspect_err(|_| unsafe { memory::free(new, layout) }).err().unwrap_or(new))
 }
 
 /// The granules that a value takes. An empty one still needs an address and a flag.
@@ -157,7 +149,7 @@ pub(super) fn allocate(layout: Layout) -> Result<Position, BoxError> {
     let cursor = &CURSORS[count.ilog2() as usize];
     for from in [Position(cursor.load(Relaxed)), Position(0)] {
         for block in (from.block()..blocks).filter(|&block| count <= value_granules(block).len()) {
-            ensure_block(&LEDGER[block], block, 0)?;
+            ensure_block(&LEDGER[block], block)?;
             let mut granules = value_granules(block);
             if block == from.block() {
                 granules.start = granules.start.max(from.granule());
@@ -214,14 +206,14 @@ fn discard_chunk(chunk: Position, page: usize) {
     if !bitmap.claim(granules.clone()) {
         return;
     }
-    let (entry, (flags, values)) = (BaseEntry::of_block(chunk.block()), chunk.in_ledger());
-    let distances = table::areas().map(|area| area.entry(entry).load(Acquire));
+    let entry = BlockEntry::of(chunk.block());
+    let blocks = table::areas().map(|area| area.entry(entry).load(Acquire));
     // SAFETY: the claim keeps all users away from these pages. They hold zeros, whatever happens.
     unsafe {
-        memory::discard(values, page * GRANULE);
-        for distance in distances.filter(|distance| !distance.is_null()) {
-            memory::discard(distance.wrapping_add(flags.addr()), page);
-            memory::discard(distance.wrapping_add(values.addr()), page * GRANULE);
+        memory::discard(chunk.in_ledger(), page * GRANULE);
+        for block in blocks.filter(|block| !block.is_null()) {
+            memory::discard(block.add(chunk.granule()), page);
+            memory::discard(block.add(chunk.granule() * GRANULE), page * GRANULE);
         }
     }
     bitmap.release(granules);

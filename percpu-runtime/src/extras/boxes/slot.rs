@@ -17,14 +17,14 @@ use core::{iter, mem};
 
 use super::heap::{self, BoxError, GRANULE, Position};
 use crate::backend;
-use crate::layout::area::{Area, BaseEntry};
+use crate::layout::area::{Area, BlockEntry};
 use crate::layout::storage::Route;
 use crate::layout::{table, template};
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crate::word::atomic::{AtomicI8, AtomicU32};
 use crate::word::recursion::Recursion;
 
-// They are as `Route::Indirect` needs them.
+// They are as a `Route` needs them.
 const EMPTY: i8 = 0;
 const FILLED: i8 = 1;
 const FILLING: i8 = -2;
@@ -32,13 +32,11 @@ const MOVED: i8 = -4;
 
 #[derive(Clone, Copy)]
 pub(super) struct Slot {
-    // The route, worked out once so that a call site only loads it.
-    entry: BaseEntry,
-    flag_in_ledger: usize,
-    pub(super) value_in_ledger: NonNull<u8>,
-
     position: Position,
-    granules: u32,
+    // These follow from the position. With them here, a call site only loads them.
+    entry: BlockEntry,
+    granule: u32,
+    pub(super) value_in_ledger: NonNull<u8>,
 }
 
 // SAFETY: the pointer leads only to atomics, in memory that is never freed.
@@ -66,20 +64,13 @@ protect!(Slot::new, Slot::find_moved, Slot::add_block, Slot::fill, Slot::free);
 
 impl Slot {
     pub(super) fn new(layout: Layout) -> Result<Self, BoxError> {
-        Ok(Self::at(heap::allocate(layout)?, heap::granules_for(layout) as u32))
+        heap::allocate(layout).map(Self::at)
     }
 
-    fn at(position: Position, granules: u32) -> Self {
-        let (flag, value_in_ledger) = position.in_ledger();
-        let value_in_ledger = NonNull::new(value_in_ledger).expect("a position is never 0");
-        let entry = BaseEntry::of_block(position.block());
-        Self {
-            entry,
-            flag_in_ledger: flag.expose_provenance(),
-            value_in_ledger,
-            position,
-            granules,
-        }
+    fn at(position: Position) -> Self {
+        let value_in_ledger = NonNull::new(position.in_ledger()).expect("a position is never 0");
+        let (entry, granule) = (BlockEntry::of(position.block()), position.granule() as u32);
+        Self { position, entry, granule, value_in_ledger }
     }
 
     #[inline]
@@ -96,28 +87,30 @@ impl Slot {
 
     fn next(&self) -> Option<Self> {
         let next = self.notes().next.load(Acquire);
-        (next != 0).then(|| Self::at(Position(next), self.granules))
+        (next != 0).then(|| Self::at(Position(next)))
     }
 
+    /// The flag and the value follow from one number, as a third load would slow each call site.
     #[inline(always)]
     pub(super) fn route(&self) -> Route {
-        let address = self.value_in_ledger.addr().get();
-        Route::Indirect { entry: self.entry, ready: self.flag_in_ledger, address }
+        let granule = self.granule as usize;
+        Route::InBlock { entry: self.entry.0, ready: granule, address: granule * GRANULE }
     }
 
     /// The place in `area`, if the area has the block.
     #[inline(always)]
     pub(super) fn place(&self, area: Area) -> Option<Place> {
-        let distance = area.entry(self.entry).load(Acquire);
-        (!distance.is_null()).then(|| self.place_at(distance))
+        let block = area.entry(self.entry).load(Acquire);
+        (!block.is_null()).then(|| self.place_in(block))
     }
 
     #[inline(always)]
-    fn place_at(&self, distance: *mut u8) -> Place {
+    fn place_in(&self, block: *mut u8) -> Place {
+        let granule = self.granule as usize;
         // SAFETY: the flag lies inside the area's block, which started as zeros and is never freed.
         // Flags are only ever used as atomics.
-        let flag = unsafe { &*distance.wrapping_add(self.flag_in_ledger).cast() };
-        Place { value: distance.wrapping_add(self.value_in_ledger.addr().get()), flag }
+        let flag = unsafe { &*block.add(granule).cast() };
+        Place { value: block.wrapping_add(granule * GRANULE), flag }
     }
 
     /// The place in `area`, which gets the block now if it has to.
@@ -128,14 +121,14 @@ impl Slot {
 
     #[cold]
     fn add_block(&self, area: Area) -> Result<Place, BoxError> {
-        heap::add_block(area.entry(self.entry), self.position.block())
-            .map(|distance| self.place_at(distance))
+        heap::ensure_block(area.entry(self.entry), self.position.block())
+            .map(|block| self.place_in(block))
     }
 
     /// The place that holds the copy of `area`, if that has been made.
     #[inline(always)]
     pub(super) fn find(&self, area: Area) -> Option<Place> {
-        let place = self.place_at(NonNull::new(area.entry(self.entry).load(Acquire))?.as_ptr());
+        let place = self.place(area)?;
         match place.flag.load(Acquire) {
             FILLED => Some(place),
             MOVED => self.find_moved(area),
@@ -221,8 +214,8 @@ impl Slot {
             let new = Self::new(layout)?;
             let link = || self.notes().next.compare_exchange(0, new.position.0, AcqRel, Acquire);
             if backend::exchanging(link).is_err() {
-                // SAFETY: nobody else has seen it.
-                unsafe { new.free() };
+                // SAFETY: it has that layout, and nobody else has seen it.
+                unsafe { new.free(layout) };
             }
         }
     }
@@ -231,21 +224,22 @@ impl Slot {
     ///
     /// # Safety
     ///
-    /// Nothing uses the slot, now or later.
-    pub(super) unsafe fn free(self) {
+    /// `layout` is the slot's, and nothing uses the slot, now or later.
+    pub(super) unsafe fn free(self, layout: Layout) {
+        let granules = heap::granules_for(layout);
         // Each is found before the one ahead of it is freed.
         for slot in iter::successors(Some(self), Self::next) {
             for place in table::areas().filter_map(|area| slot.place(area)) {
                 if place.flag.load(Relaxed) != EMPTY {
                     // SAFETY: the place has that size, and nothing uses it.
-                    unsafe { heap::clear(place.value, slot.granules as usize * GRANULE) };
+                    unsafe { heap::clear(place.value, granules * GRANULE) };
                     place.flag.store(EMPTY, Relaxed);
                 }
             }
             // SAFETY: nothing uses the notes, and each other byte of the slot now holds zeros.
             unsafe {
                 heap::clear(slot.value_in_ledger.as_ptr(), size_of::<Notes>());
-                heap::free(slot.position, slot.granules as usize);
+                heap::free(slot.position, granules);
             }
         }
     }

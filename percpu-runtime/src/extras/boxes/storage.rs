@@ -202,8 +202,8 @@ impl<T: Value + ?Sized> Drop for Boxed<T> {
         impl<T: Value + ?Sized> Drop for Rest<'_, T> {
             fn drop(&mut self) {
                 self.drop_values();
-                // SAFETY: the box was the slot's only user.
-                unsafe { self.0.slot.free() };
+                // SAFETY: the box made the slot with this layout, and was its only user.
+                unsafe { self.0.slot.free(self.0.layout()) };
             }
         }
 
