@@ -167,7 +167,7 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "freed memory is not zeroed",
         file: SLOT,
-        right: "slot.granules as usize * GRANULE",
+        right: "granules * GRANULE",
         wrong: "GRANULE",
         caught_by: &["api zeroed::reused_memory"],
     },
