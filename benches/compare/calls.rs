@@ -91,8 +91,9 @@ fn on_rseq(title: &str, sites: CallSites, others: impl IntoIterator<Item = Case<
 }
 
 fn in_executable() {
-    let sites = own_sites();
+    let (sites, far) = (own_sites(), &*Box::leak(Box::default()));
     let others = cases! {
+        "`this_cpu_inc` on a far box" => (sites.far_box_inc)(far),
         "`thread_local!`, which has no total" => (sites.thread_local_inc)(),
         "One shared atomic" => (sites.shared_inc)(),
     };

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crossbeam_utils::CachePadded;
 use percpu_runtime::{
     Backend, Counter, Local, LocalLock, LocalStack, PerCpuBox, PreemptGuard, define_counter,
-    define_per_cpu,
+    define_per_cpu, field,
 };
 
 use crate::{bare_rseq, padded};
@@ -25,6 +25,11 @@ thread_local!(static OWN_COUNT: Cell<u64> = const { Cell::new(0) });
 static SHARED: CachePadded<AtomicU64> = CachePadded::new(AtomicU64::new(0));
 
 pub type Boxed = PerCpuBox<Local<u64>>;
+
+/// Its alignment keeps it out of the near blocks.
+#[derive(Debug, Default)]
+#[repr(align(256))]
+pub struct Far(Local<u64>);
 
 macro_rules! call_sites {
     ($(fn $name:ident($($argument:ident: $ty:ty)?) $(-> $result:ty)? $body:block)*) => {
@@ -53,6 +58,7 @@ call_sites! {
     fn this_cpu_inc() { COUNT.this_cpu_inc() }
     fn guard_inc() { COUNT.local(&PreemptGuard::new()).inc() }
     fn box_inc(boxed: &Boxed) { boxed.this_cpu_inc() }
+    fn far_box_inc(boxed: &PerCpuBox<Far>) { field!(boxed.0).this_cpu_inc() }
     fn counter_inc() { BATCHED.inc() }
     fn thread_local_inc() { OWN_COUNT.set(OWN_COUNT.get() + 1) }
     fn shared_inc() { SHARED.fetch_add(1, Relaxed); }

@@ -122,8 +122,8 @@ impl AnyArea for Area {
         (1..AREAS).take_while(|&spare| MACHINE.is_listed[spare].load(Acquire)).map(Self)
     }
 
-    fn new_spare(key: Key, token: Token) -> Self {
-        Self::new(key, token.0)
+    fn new_spare(key: Key, token: Token) -> Option<Self> {
+        Some(Self::new(key, token.0))
     }
 
     fn claim_in_sequence(self) -> Option<Self> {

@@ -26,14 +26,6 @@ macro_rules! on_route {
                 offset = in(reg) address,
                 $($operand)*
             ),
-            Route::InBlock { entry, ready, address } => on_route!(
-                @$form $sequence, [(follow_entry) (test_flag) (add_offset) $($step)+],
-                base = out(reg) _,
-                entry = in(reg) entry,
-                ready = in(reg) ready,
-                offset = in(reg) address,
-                $($operand)*
-            ),
         }
     };
     (@effect $sequence:ident, [$($step:tt)+], $($operand:tt)*) => {

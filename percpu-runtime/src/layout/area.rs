@@ -122,38 +122,21 @@ impl Area {
         Self::load(&self.header().home)
     }
 
-    /// This area's word for `entry`.
     #[cfg(has_heap)]
     #[inline]
-    pub(crate) fn entry(self, entry: BlockEntry) -> &'static AtomicPtr<u8> {
-        let origin = if cfg!(fallback) { self.copy(&HEADER).cast() } else { self.base() };
-        // SAFETY: an entry leads to one of the header's blocks.
-        unsafe { &*origin.wrapping_add(entry.0).cast() }
+    pub(crate) fn blocks(self) -> &'static [AtomicPtr<u8>; BLOCKS] {
+        &self.header().blocks
+    }
+
+    /// How far each base is from a byte that is always zero: the highest of the area's index.
+    #[cfg(has_rseq)]
+    pub(crate) fn distance_to_zero() -> usize {
+        HEADER.address() + core::mem::offset_of!(Header, index) + size_of::<usize>() - 1
     }
 
     /// Follows one of this folder's links, each of which is null or a base.
     #[inline]
     pub(super) fn load(link: &AtomicPtr<u8>) -> Option<Self> {
         NonNull::new(link.load(Ordering::Acquire)).map(Self)
-    }
-}
-
-/// The word of each area's header that holds one of its blocks, as a distance from the area's base.
-#[cfg(has_heap)]
-#[derive(Clone, Copy)]
-pub(crate) struct BlockEntry(pub(crate) usize);
-
-#[cfg(has_heap)]
-impl BlockEntry {
-    #[inline]
-    pub(crate) fn of(block: usize) -> Self {
-        assert!(block < BLOCKS);
-        if cfg!(arranged) {
-            // A kernel can make a box before any area, and so before the offsets are settled.
-            template::extent();
-        }
-        // The fallback counts from the header, as its areas have no layout.
-        let header = if cfg!(fallback) { 0 } else { HEADER.copy(ptr::null_mut()).addr() };
-        Self(header + core::mem::offset_of!(Header, blocks) + block * size_of::<AtomicPtr<u8>>())
     }
 }

@@ -43,10 +43,22 @@ protect!(THIS_RUNTIME);
 /// It comes after the load of the published offsets, which the compiler would otherwise keep in a loop.
 #[inline(always)]
 pub(crate) fn note_user() {
+    note::<false>();
+}
+
+/// As [`note_user`], for code that makes a box.
+#[cfg(has_heap)]
+#[inline(always)]
+pub(crate) fn note_maker_of_boxes() {
+    note::<true>();
+}
+
+#[inline(always)]
+fn note<const MAKES_BOXES: bool>() {
     // SAFETY: it assembles to nothing.
     #[cfg(elf_process)]
     unsafe {
-        core::arch::asm!("/* {} */", sym users::runtime::<()>, options(nomem, nostack, preserves_flags));
+        core::arch::asm!("/* {} */", sym users::runtime::<MAKES_BOXES>, options(nomem, nostack, preserves_flags));
     }
 }
 
@@ -58,6 +70,10 @@ pub(crate) mod users {
     use super::{AtomicU8, THIS_RUNTIME};
 
     type Entry = Option<extern "C" fn() -> &'static AtomicU8>;
+
+    /// What the function of a crate that makes boxes gives in place of [`THIS_RUNTIME`].
+    static WITH_BOXES: AtomicU8 = AtomicU8::new(0);
+    protect!(WITH_BOXES);
 
     macro_rules! enter {
         ($entry:literal $($operand:tt)*) => {
@@ -74,17 +90,26 @@ pub(crate) mod users {
     }
 
     /// However it optimises, the compiler exports an instance of this from the crate that needs
-    /// one. So the loader merges the instance exactly when it merges the rest of that crate. It is
-    /// generic only so that it has instances.
+    /// one. So the loader merges the instance exactly when it merges the rest of that crate.
     #[inline(never)]
-    pub(super) extern "C" fn runtime<T>() -> &'static AtomicU8 {
+    pub(super) extern "C" fn runtime<const MAKES_BOXES: bool>() -> &'static AtomicU8 {
         // SAFETY: it only adds this function to the section.
-        unsafe { enter!("{}", sym runtime::<T>) };
-        &THIS_RUNTIME
+        unsafe { enter!("{}", sym runtime::<MAKES_BOXES>) };
+        if MAKES_BOXES { &WITH_BOXES } else { &THIS_RUNTIME }
     }
 
     /// Whether the code of some crate in this object leads to another object's runtime.
     pub(crate) fn any_is_merged() -> bool {
+        any_gives(|runtime| !ptr::eq(runtime, &THIS_RUNTIME) && !ptr::eq(runtime, &WITH_BOXES))
+    }
+
+    /// Whether some crate in this object has code that makes a box.
+    #[cfg(has_rseq)]
+    pub(crate) fn any_makes_boxes() -> bool {
+        any_gives(|runtime| ptr::eq(runtime, &WITH_BOXES))
+    }
+
+    fn any_gives(is_wanted: fn(&AtomicU8) -> bool) -> bool {
         unsafe extern "C" {
             static __start_set_percpu_users: Entry;
             static __stop_set_percpu_users: Entry;
@@ -95,7 +120,7 @@ pub(crate) mod users {
         (start..(&raw const __stop_set_percpu_users).addr()).step_by(size_of::<Entry>()).any(|at| {
             // SAFETY: each word of the section is an entry, which nothing writes after loading.
             let entry = unsafe { ptr::with_exposed_provenance::<Entry>(at).read_volatile() };
-            entry.is_some_and(|runtime| !ptr::eq(runtime(), &THIS_RUNTIME))
+            entry.is_some_and(|runtime| is_wanted(runtime()))
         })
     }
 }

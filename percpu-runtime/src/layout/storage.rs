@@ -9,8 +9,6 @@ pub enum Route {
     Direct { address: usize },
     /// The same, if the byte at `base + ready` is 1. Any other byte is even, and not positive.
     Flagged { ready: usize, address: usize },
-    /// As `Flagged`, from the block whose address is at `base + entry`, unless that is null.
-    InBlock { entry: usize, ready: usize, address: usize },
 }
 
 /// One of the storages in the [`storage`](crate::storage) module. The trait is sealed.
@@ -20,8 +18,9 @@ pub trait Storage: Split {}
 ///
 /// # Safety
 ///
-/// For each area, the methods and the route agree on one initialised, aligned copy, which no
-/// other area shares and which lives as long as `self`.
+/// For each area, the methods agree on one initialised, aligned copy, which no other area shares
+/// and which lives as long as `self`. In each that a sequence can match, the route leads to that
+/// copy, or ends at a flag that is not set.
 pub unsafe trait Whole: Sized {
     /// The copy in `area`, if it has been made.
     fn find(&self, area: Area) -> Option<*mut u8>;
@@ -94,9 +93,7 @@ pub(crate) fn locate(storage: &(impl Storage + ?Sized), area: Area) -> *mut u8 {
 pub(crate) fn route(storage: &(impl Storage + ?Sized)) -> Route {
     let (whole, offset) = storage.__split();
     let mut route = whole.route();
-    let (Route::Direct { address }
-    | Route::Flagged { address, .. }
-    | Route::InBlock { address, .. }) = &mut route;
+    let (Route::Direct { address } | Route::Flagged { address, .. }) = &mut route;
     *address = address.wrapping_add(offset);
     route
 }

@@ -1,6 +1,8 @@
 //! Makes a process's areas, and presents them to the protocol.
 
 use super::protocol::{AnyArea, Claim, Key, PARKED, Token};
+#[cfg(not(fallback))]
+use super::slab;
 use super::thread::{self, Thread};
 use super::{choice, current_cpu, os, rseq};
 use crate::arch::sequence::Sequence;
@@ -121,7 +123,7 @@ impl AnyArea for Area {
     }
 
     #[inline]
-    fn new_spare(key: Key, token: Token) -> Self {
+    fn new_spare(key: Key, token: Token) -> Option<Self> {
         new_spare(key, token)
     }
 
@@ -164,25 +166,37 @@ fn first() -> Area {
 /// A caller that loses the race to list it leaves its own copy unused.
 #[cold]
 fn new_home(cpu: usize) -> Area {
-    let key = if choice::uses_rseq() { Key::sequenced(cpu) } else { Key::atomic(cpu) };
-    let area = new_area(key, key.0);
+    let vacant = |key: Key| new_area(key, key.0);
+    let sequenced = choice::uses_rseq().then(|| vacant(Key::sequenced(cpu))).flatten();
+    let area = sequenced.or_else(|| vacant(Key::atomic(cpu))).expect("it needs no annex");
     area.insert(cpu).err().unwrap_or(area)
 }
 
 #[cold]
-fn new_spare(key: Key, token: Token) -> Area {
-    let area = new_area(key, token.0);
+fn new_spare(key: Key, token: Token) -> Option<Area> {
+    let area = new_area(key, token.0)?;
     area.append(choice::cpu_limit(), home(key.cpu()).unwrap_or_else(first));
-    area
+    Some(area)
 }
 
-fn new_area(key: Key, owner: usize) -> Area {
+/// It fails only if the key is for sequences, and there is no room for an annex.
+fn new_area(key: Key, owner: usize) -> Option<Area> {
     // SAFETY: the memory is a copy of the template, and this area's for ever.
-    let area = unsafe { Area::new(slab::take()) };
+    let area = unsafe { Area::new(slab::take(key.is_sequenced())?) };
     area.claim().key.store(key.0, Relaxed);
     area.claim().vacancy.store(key.0, Relaxed);
     area.claim().owner.store(owner, Relaxed);
-    area
+    Some(area)
+}
+
+/// Makes the bytes at this distance from the base writable, if they are in the area's annex.
+#[cfg(has_rseq)]
+pub(crate) fn open_annex(area: Area, distance: usize, len: usize) -> Option<*mut u8> {
+    let offset = distance.checked_sub(super::annex::distance()?)?;
+    let is_inside = area.claim().key().is_sequenced() && offset + len <= super::annex::SIZE;
+    let bytes = area.base().wrapping_add(distance);
+    // SAFETY: the process has annexes, so each area with such a key has one.
+    (is_inside && unsafe { os::memory::make_writable(bytes, len) }).then_some(bytes)
 }
 
 /// On the fallback an area has no memory of its own, only a number.
@@ -192,72 +206,8 @@ mod slab {
 
     use super::{AtomicUsize, Relaxed};
 
-    pub(super) fn take() -> NonNull<u8> {
+    pub(super) fn take(_is_for_sequences: bool) -> Option<NonNull<u8>> {
         static MADE: AtomicUsize = AtomicUsize::new(0);
-        let number = ptr::without_provenance_mut(MADE.fetch_add(1, Relaxed) + 1);
-        NonNull::new(number).expect("memory ends before the numbers do")
-    }
-}
-
-/// The areas of the CPUs that are online at start-up share one slab, so that reading all of them
-/// touches few pages. Each later area has memory of its own.
-#[cfg(not(fallback))]
-mod slab {
-    use core::alloc::Layout;
-    use core::ptr::{self, NonNull};
-
-    use super::os;
-    use crate::layout::template;
-    use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-    use crate::word::atomic::{AtomicPtr, AtomicUsize};
-
-    static SLAB: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
-    /// The number of copies in the slab. The first answer stands.
-    static CAPACITY: AtomicUsize = AtomicUsize::new(0);
-    static TAKEN: AtomicUsize = AtomicUsize::new(0);
-
-    /// Makes the slab, unless another caller has. If memory is short there is none.
-    pub(super) fn reserve(count: usize) {
-        let count = CAPACITY.compare_exchange(0, count, Relaxed, Relaxed).err().unwrap_or(count);
-        if SLAB.load(Acquire).is_null() {
-            let Some((slab, layout)) = copies(count) else { return };
-            if SLAB.compare_exchange(ptr::null_mut(), slab.as_ptr(), AcqRel, Acquire).is_err() {
-                // SAFETY: nobody else has seen this one.
-                unsafe { os::memory::free(slab.as_ptr(), layout) };
-            }
-        }
-    }
-
-    /// A copy of the template that nobody else has. It is never freed.
-    pub(super) fn take() -> NonNull<u8> {
-        if let Some(slab) = NonNull::new(SLAB.load(Acquire)) {
-            let position = TAKEN.fetch_add(1, Relaxed);
-            if position < CAPACITY.load(Relaxed) {
-                // SAFETY: the slab has that many copies.
-                return unsafe { slab.add(position * stride()) };
-            }
-        }
-        let Some((copy, _)) = copies(1) else {
-            let size = template::extent().layout().size();
-            os::report(format_args!("memory allocation of {size} bytes for a per-CPU area failed"));
-            std::process::abort();
-        };
-        copy
-    }
-
-    /// An odd multiple of the alignment, so that one variable's copies spread over the cache's sets.
-    fn stride() -> usize {
-        let layout = template::extent().layout();
-        layout.size() | layout.align()
-    }
-
-    fn copies(count: usize) -> Option<(NonNull<u8>, Layout)> {
-        let one = template::extent().layout();
-        let size = stride().checked_mul(count.checked_sub(1)?)?.checked_add(one.size())?;
-        let layout = Layout::from_size_align(size, one.align()).ok()?;
-        let memory = os::memory::allocate(layout)?;
-        // SAFETY: the memory is new and zeroed, and the stride keeps each copy aligned and apart.
-        unsafe { template::copy_to(memory, stride(), count) };
-        Some((memory, layout))
+        NonNull::new(ptr::without_provenance_mut(MADE.fetch_add(1, Relaxed) + 1))
     }
 }

@@ -23,6 +23,12 @@ mod rseq;
 
 mod current_cpu;
 
+#[cfg(not(fallback))]
+#[cfg_attr(not(has_rseq), path = "no_annex.rs")]
+pub(crate) mod annex;
+#[cfg(not(fallback))]
+mod slab;
+
 mod areas;
 
 mod startup;
@@ -32,6 +38,8 @@ mod guard;
 mod this_cpu;
 mod visit;
 
+#[cfg(has_rseq)]
+pub(crate) use areas::open_annex;
 pub(crate) use guard::{RawGuard, RawMask, current_area, has_guard, set_flag};
 pub(crate) use os::{memory, pause, process_id};
 pub(crate) use startup::{kind, portable_cause, start};

@@ -30,6 +30,11 @@ pub(super) fn sequence(_: &Thread, _owner: usize) -> Option<Sequence> {
     None
 }
 
+#[inline(always)]
+pub(super) fn with_base_in(_: &*mut u8, sequence: Sequence) -> Sequence {
+    sequence
+}
+
 pub(super) fn fence(_cpu: usize) -> bool {
     false
 }

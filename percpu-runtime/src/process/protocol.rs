@@ -51,7 +51,7 @@ impl Key {
         Self(Self::ATOMIC + 4 * usize::from(cpu as u16))
     }
 
-    fn is_sequenced(self) -> bool {
+    pub(super) fn is_sequenced(self) -> bool {
         self.0 < Self::ATOMIC
     }
 
@@ -95,8 +95,8 @@ pub(super) trait AnyArea: Copy + PartialEq {
 
     fn spares() -> impl Iterator<Item = Self>;
 
-    /// Lists a new spare, which `token` holds.
-    fn new_spare(key: Key, token: Token) -> Self;
+    /// Lists a new spare, which `token` holds. It may refuse only a key for sequences.
+    fn new_spare(key: Key, token: Token) -> Option<Self>;
 
     /// Points this thread's sequences at the area, and runs the one that claims. A signal handler
     /// may point them elsewhere first, so this gives the area that it got.
@@ -109,7 +109,7 @@ pub(super) trait AnyArea: Copy + PartialEq {
 
 impl Claim {
     #[inline]
-    fn key(&self) -> Key {
+    pub(super) fn key(&self) -> Key {
         Key(self.key.load(Relaxed))
     }
 
@@ -189,8 +189,8 @@ fn replace(word: &AtomicUsize, old: usize, new: usize) -> bool {
 }
 
 /// Claims this CPU's home area, or else one of its spares. It fails only if all of those are taken
-/// and it may not make another. It never waits: each retry means that another thread has made
-/// progress.
+/// and it may not make another. It never waits: after a few tries it claims atomically, and then
+/// each retry means that another thread has made progress.
 pub(super) fn claim<A: AnyArea>(token: Token, may_grow: bool) -> Option<A> {
     let mut sequenced = (0..MAX_RESTARTS).map_while(|_| A::sequence_cpu()).fuse();
     loop {
@@ -200,7 +200,7 @@ pub(super) fn claim<A: AnyArea>(token: Token, may_grow: bool) -> Option<A> {
         let claimed = match free {
             Some(area) if key.is_sequenced() => area.claim_in_sequence(),
             Some(area) => area.claim().try_atomically(key.cpu(), token).then_some(area),
-            None if may_grow => Some(A::new_spare(key, token)),
+            None if may_grow => A::new_spare(key, token),
             None => return None,
         };
         if let Some(area) = claimed {

@@ -74,6 +74,12 @@ pub(super) fn sequence(thread: &Thread, owner: usize) -> Option<Sequence> {
     Some(Sequence { block, thread: tls::key_value().unwrap_or_else(|| offset_of(thread)), owner })
 }
 
+/// `sequence`, on the area whose base is in `word` and not on the one that the thread points at.
+#[inline(always)]
+pub(super) fn with_base_in(word: &*mut u8, sequence: Sequence) -> Sequence {
+    Sequence { thread: offset_of(word), ..sequence }
+}
+
 // ---- Finding a block that is shared ----
 
 /// For the constructor. It gives the offsets of the block and of the thread's base, if call sites may

@@ -6,10 +6,11 @@
 use super::guard::RawGuard;
 use super::protocol::{self, AnyArea, MAX_RESTARTS};
 use super::thread::{self, Thread};
-use super::{areas, current_cpu, rarely, startup};
+use super::{areas, current_cpu, rarely, rseq, startup};
+use crate::arch::sequence::Sequence;
 use crate::backend::Update;
 use crate::layout::area::Area;
-use crate::layout::storage::{self, Storage, Whole};
+use crate::layout::storage::{self, Route, Storage, Whole};
 
 /// Applies `update` to the copy in an area that the thread owns for that instant.
 ///
@@ -44,7 +45,8 @@ unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
         let output = thread::with_area_at_hand(
             #[inline(always)]
             |thread, area| {
-                as_holder(update, storage, thread, area, || current_cpu::without_call(thread))
+                let copy = find_without_call(storage, area)?;
+                as_holder(update, copy, thread, area, || current_cpu::without_call(thread))
             },
         );
         output.unwrap_or_else(|| with_calls(update, storage))
@@ -52,7 +54,7 @@ unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
 }
 
 /// As [`after_miss`], where it takes a call to find the thread's state or its CPU, or call sites have
-/// no offsets.
+/// no offsets, or no route leads to the copy.
 ///
 /// # Safety
 ///
@@ -64,36 +66,55 @@ unsafe fn with_calls<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
         let output = thread::with(
             #[inline(always)]
             |thread| {
-                let route = storage::route(storage);
-                thread.sequence().and_then(|sequence| update.in_sequence(sequence, route)).or_else(
-                    || {
-                        as_holder(update, storage, thread, thread.area()?, || {
-                            current_cpu::of(thread)
-                        })
-                    },
-                )
+                let area = thread.area()?;
+                let copy = find_without_call(storage, area)?;
+                (thread.sequence().and_then(|sequence| on_copy(update, copy, sequence, area)))
+                    .or_else(|| as_holder(update, copy, thread, area, || current_cpu::of(thread)))
             },
         );
         output.unwrap_or_else(|| retry(update, storage))
     }
 }
 
-/// Applies `update` in `area`, if the thread holds that or can claim it by compare-and-swap. `cpu`
+#[inline(always)]
+fn find_without_call(storage: &(impl Storage + ?Sized), area: Area) -> Option<*mut u8> {
+    let (whole, offset) = storage.__split();
+    Some(whole.find_without_call(area)?.wrapping_add(offset))
+}
+
+/// Runs the sequence once on a copy that has been found, wherever that lies.
+///
+/// # Safety
+///
+/// `sequence` is this thread's. `copy` is that of `area`, and has the type that `update` is for.
+#[inline(always)]
+unsafe fn on_copy<U: Update>(
+    update: U,
+    copy: *mut u8,
+    sequence: Sequence,
+    area: Area,
+) -> Option<U::Output> {
+    // The route is right for this area alone, and a handler may point the thread at another.
+    let base = area.base();
+    let route = Route::Direct { address: copy.expose_provenance().wrapping_sub(base.addr()) };
+    // SAFETY: the sequence reads that base, from which the route leads to the copy.
+    unsafe { update.in_sequence(rseq::with_base_in(&base, sequence), route) }
+}
+
+/// Applies `update` to `copy`, if the thread holds `area` or can claim it by compare-and-swap. `cpu`
 /// gives the CPU of a portable thread, and none for any other.
 ///
 /// # Safety
 ///
-/// The copies in `storage` have the type that `update` is for.
+/// `copy` is that of `area`, and has the type that `update` is for.
 #[inline(always)]
-unsafe fn as_holder<U: Update, S: Storage + ?Sized>(
+unsafe fn as_holder<U: Update>(
     update: U,
-    storage: &S,
+    copy: *mut u8,
     thread: &Thread,
     area: Area,
     cpu: impl FnOnce() -> Option<usize>,
 ) -> Option<U::Output> {
-    let (whole, offset) = storage.__split();
-    let copy = whole.find_without_call(area)?.wrapping_add(offset);
     if area.claim().is_held_by(thread.token()) {
         rarely();
         // SAFETY: the thread holds the area, and no user code runs that could end that.
@@ -154,12 +175,9 @@ unsafe fn in_home_area<U: Update, S: Storage + ?Sized>(
         // SAFETY: the thread is prepared and holds no area, and this one was free.
         unsafe { thread.point_at(area) };
         let Some(copy) = storage::find(storage, area) else { return Some(Attempt::NoCopy(area)) };
-        // SAFETY: the sequence is this thread's, and the route and the copy are the storage's.
-        let output = unsafe {
-            update
-                .in_sequence(sequence, storage::route(storage))
-                .or_else(|| update.if_refused(copy))
-        };
+        // SAFETY: the sequence is this thread's, and the copy is the area's.
+        let output =
+            unsafe { on_copy(update, copy, sequence, area).or_else(|| update.if_refused(copy)) };
         if let Some(output) = output {
             return Some(Attempt::Done(output));
         }

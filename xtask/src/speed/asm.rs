@@ -21,7 +21,7 @@ const LIMITS: [(&str, [usize; 6]); 12] = [
     ("this_cpu_add", [13, 22, 25, 2, 11, 6]),
     ("this_cpu_read", [15, 23, 26, 2, 7, 6]),
     ("this_cpu_write", [13, 21, 24, 2, 7, 6]),
-    ("box_inc", [19, 29, 34, 0, 0, 0]),
+    ("box_inc", [16, 25, 30, 0, 0, 0]),
     ("counter_inc", [21, 28, 31, 15, 17, 19]),
     // In a kernel these have loops for nested handlers, so a count would say little.
     ("stack_push", [20, 27, 30, 0, 0, 0]),
@@ -47,7 +47,7 @@ const OTHER_KERNELS: [(&str, &str, &str, [usize; 3]); 7] = [
 const PROBES: &str = "--release --manifest-path tests/link/Cargo.toml -p probes";
 
 /// What an increment may add to a program: its code, its abort stub and its `rseq_cs`.
-const MOST_BYTES: usize = 121;
+const MOST_BYTES: usize = 120;
 const STUB_AND_RSEQ_CS: usize = 12 + 32;
 
 /// Calls, bus locks, barriers and system calls, on any processor.

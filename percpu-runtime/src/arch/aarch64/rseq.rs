@@ -50,7 +50,6 @@ macro_rules! step {
     ((succeed) $_:tt) => { "mov {committed}, #1" };
     ((load_published) $_:tt) => { "ldp {block}, {thread}, [{owner}, #{at}]" };
     ((claim) $_:tt) => { "str x16, [{base}, {owner}]" };
-    ((follow_entry) $miss:tt) => { concat!("ldr {base}, [{base}, {entry}]\ncbz {base}, ", $miss) };
     // `tbz` may not reach the miss, so it goes by label 6, which takes any `{tmp}` but zero there.
     ((test_flag) $_:tt) => { concat!(
         "add {tmp}, {base}, {ready}\n",

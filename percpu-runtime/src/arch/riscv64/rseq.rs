@@ -49,11 +49,6 @@ macro_rules! step {
     ((succeed) $_:tt) => { "li {committed}, 1" };
     ((load_published) $_:tt) => { "ld {block}, {at}({owner})\nld {thread}, {at}+8({owner})" };
     ((claim) $_:tt) => { "add {tmp}, {base}, {owner}\nsd tp, 0({tmp})" };
-    ((follow_entry) $miss:tt) => { concat!(
-        "add {base}, {base}, {entry}\n",
-        "ld {base}, 0({base})\n",
-        "beqz {base}, ", $miss, "\n",
-    ) };
     ((test_flag) $miss:tt) => { concat!(
         "add {tmp}, {base}, {ready}\n",
         "lb {tmp}, 0({tmp})\n",

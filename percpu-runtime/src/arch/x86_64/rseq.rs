@@ -20,14 +20,24 @@ fn missed<T>() -> Option<T> {
     None
 }
 
+/// The nearest label that makes a sequence of this form miss.
+macro_rules! miss {
+    (effect) => {
+        "{miss}"
+    };
+    (result) => {
+        "5f"
+    };
+}
+
 /// Runs `$body` as a sequence, with `{base}` at a free area of this CPU, or returns `None` from the
-/// function. The body may use `{tmp}`, and jumps to label 5 to miss.
+/// function. The body may use `{tmp}`, which starts as 0, and jumps to label 5 to miss.
 ///
 /// Leaving through a label saves a test, but stable Rust allows no output beside one.
 macro_rules! sequence {
     (effect: $sequence:ident, $body:tt, $($operand:tt)*) => {
         sequence!(
-            @ $sequence, $body, "jne {miss}", "jmp {miss}",
+            @ effect, $sequence, $body, "jmp {miss}",
             base = out(reg) _,
             miss = label { return missed() },
             $($operand)*
@@ -36,7 +46,7 @@ macro_rules! sequence {
     (result: $sequence:ident, $body:tt, $($operand:tt)*) => {{
         let base: usize;
         sequence!(
-            @ $sequence, $body, "jne 5f", "xor {base:e}, {base:e}\njmp 4b",
+            @ result, $sequence, $body, "xor {base:e}, {base:e}\njmp 4b",
             base = out(reg) base,
             $($operand)*
         );
@@ -44,15 +54,15 @@ macro_rules! sequence {
             return missed();
         }
     }};
-    (@ $sequence:ident, [$($body:expr),+], $if_taken:literal, $exit:literal, $($operand:tt)*) => {
+    (@ $form:ident, $sequence:ident, [$($body:expr),+], $exit:literal, $($operand:tt)*) => {
         asm!(
             rseq_cs!(),
             "lea {base}, [rip + 2b]",
             "mov fs:[{block} + 8], {base}",
             "3: mov {base}, fs:[{thread}]",
             "mov {tmp:e}, fs:[{block} + 4]",
-            "cmp [{base} + {owner}], {tmp}",
-            $if_taken,
+            "sub {tmp}, [{base} + {owner}]",
+            concat!("jne ", miss!($form)),
             $($body,)+
             "4:",
             ".pushsection .text.unlikely.percpu_rseq, \"ax\"",
@@ -73,10 +83,9 @@ macro_rules! sequence {
     };
 }
 
-/// As `sequence!`, with the end of `$route` at `[{base} + {offset} * {scale}]`. The copy is aligned
-/// to `$align`, which is at most 8.
+/// As `sequence!`, with the end of `$route` at `[{base} + {offset}]`.
 macro_rules! on_route {
-    ($form:ident: $sequence:ident, $route:ident, $align:expr, [$($body:expr),+], $($operand:tt)*) => {
+    ($form:ident: $sequence:ident, $route:ident, [$($body:expr),+], $($operand:tt)*) => {
         // SAFETY: the commit runs only on the area's own CPU while nobody holds it, and only on a
         // copy that exists.
         unsafe {
@@ -85,32 +94,13 @@ macro_rules! on_route {
                     $form: $sequence,
                     [$($body),+],
                     offset = in(reg) address,
-                    scale = const 1,
                     $($operand)*
                 ),
                 Route::Flagged { ready, address } => sequence!(
                     $form: $sequence,
-                    ["cmp byte ptr [{base} + {ready}], 0", "jle 5f", $($body),+],
+                    ["cmp [{base} + {ready}], {tmp:l}", concat!("jle ", miss!($form)), $($body),+],
                     ready = in(reg) ready,
                     offset = in(reg) address,
-                    scale = const 1,
-                    $($operand)*
-                ),
-                Route::InBlock { entry, ready, address } => sequence!(
-                    $form: $sequence,
-                    [
-                        "mov {base}, [{base} + {entry}]",
-                        "test {base}, {base}",
-                        "jz 5f",
-                        "cmp byte ptr [{base} + {ready}], 0",
-                        "jle 5f",
-                        $($body),+
-                    ],
-                    entry = in(reg) entry,
-                    ready = in(reg) ready,
-                    // For a whole box of 8 bytes this equals `ready`, which saves working it out.
-                    offset = in(reg) address / $align,
-                    scale = const $align,
                     $($operand)*
                 ),
             }
@@ -145,11 +135,11 @@ impl Sequence {
     ) -> Option<W> {
         macro_rules! emit {
             ($form:ident: $text:expr, $($operand:tt)*) => {
-                on_route!($form: self, route, size_of::<W>(), [$text], $($operand)*)
+                on_route!($form: self, route, [$text], $($operand)*)
             };
         }
         // Nothing comes between a swap's load and its exchange, so that needs no retry.
-        Some(instruction!(O, W, operands, emit, "[{base} + {offset} * {scale}]", ""))
+        Some(instruction!(O, W, operands, emit, "[{base} + {offset}]", ""))
     }
 
     /// # Safety
@@ -158,14 +148,14 @@ impl Sequence {
     #[inline(always)]
     pub(crate) unsafe fn add_within(self, route: Route, amount: i64) -> Option<()> {
         on_route!(
-            effect: self, route, 8,
+            effect: self, route,
             [
-                "add {total}, [{base} + {offset} * {scale}]",
+                "add {total}, [{base} + {offset}]",
                 "mov {tmp}, {total}",
-                "sub {tmp}, [{base} + {offset} * {scale} + 8]",
-                "cmp {tmp}, [{base} + {offset} * {scale} + 16]",
+                "sub {tmp}, [{base} + {offset} + 8]",
+                "cmp {tmp}, [{base} + {offset} + 16]",
                 "jae 5f",
-                "mov [{base} + {offset} * {scale}], {total}"
+                "mov [{base} + {offset}], {total}"
             ],
             total = inout(reg) amount => _,
         );
@@ -179,13 +169,13 @@ impl Sequence {
     pub(crate) unsafe fn move_floor(self, route: Route, depth: i64) -> Option<i64> {
         let moved: i64;
         on_route!(
-            result: self, route, 8,
+            result: self, route,
             [
-                "mov {tmp}, [{base} + {offset} * {scale}]",
+                "mov {tmp}, [{base} + {offset}]",
                 "sub {tmp}, {depth}",
                 "mov {moved}, {tmp}",
-                "sub {moved}, [{base} + {offset} * {scale} + 8]",
-                "mov [{base} + {offset} * {scale} + 8], {tmp}"
+                "sub {moved}, [{base} + {offset} + 8]",
+                "mov [{base} + {offset} + 8], {tmp}"
             ],
             depth = in(reg) depth,
             moved = out(reg) moved,
@@ -199,9 +189,9 @@ impl Sequence {
     #[inline(always)]
     pub(crate) unsafe fn push<const N: usize>(self, route: Route, item: *mut ()) -> Option<()> {
         on_route!(
-            effect: self, route, 8,
+            effect: self, route,
             [
-                "lea {base}, [{base} + {offset} * {scale}]",
+                "lea {base}, [{base} + {offset}]",
                 "mov {tmp}, [{base}]",
                 "cmp {tmp}, {bytes}",
                 "jae 5f",
@@ -222,9 +212,9 @@ impl Sequence {
     pub(crate) unsafe fn pop(self, route: Route) -> Option<*mut ()> {
         let item: *mut ();
         on_route!(
-            result: self, route, 8,
+            result: self, route,
             [
-                "lea {base}, [{base} + {offset} * {scale}]",
+                "lea {base}, [{base} + {offset}]",
                 "mov {tmp}, [{base}]",
                 "sub {tmp}, 8",
                 "jb 5f",
@@ -252,7 +242,8 @@ impl Sequence {
                 options(nostack, nomem, pure),
             );
         }
-        (thread != 0).then_some(Self { block, thread, owner })
+        // The low half is enough, and its test is a byte shorter.
+        (thread as u32 != 0).then_some(Self { block, thread, owner })
     }
 }
 

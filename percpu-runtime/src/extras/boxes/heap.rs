@@ -1,12 +1,4 @@
-//! Hands out memory for boxes. A *position* names the same bytes in each area's memory.
-//!
-//! Each area has a series of *blocks*, where block `n` is `16 KiB << n`. It gets each as it first
-//! needs it, so nothing is reserved in advance, and the values of many boxes pack together.
-//!
-//! ```text
-//! | unused | one flag byte for each granule below | values, in granules of 8 bytes           |
-//! 0        1/64                                   1/8                                        1
-//! ```
+//! Hands out memory for boxes. A *position* names the same bytes in each area's blocks.
 //!
 //! The *ledger* is one more copy of each block, which belongs to no area. Its unused start is a
 //! bitmap of the granules in use.
@@ -18,23 +10,19 @@ use core::alloc::Layout;
 use core::ops::Range;
 use core::{error, fmt, iter, ptr, slice};
 
-use crate::backend::{self, memory};
-use crate::layout::area::{BLOCKS, BlockEntry};
+use super::blocks::{self, GRANULE, MAX_ALIGN, MAX_SIZE, value_granules};
+use crate::backend::memory;
+use crate::layout::area::BLOCKS;
 use crate::layout::table;
-use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::word::atomic::Ordering::{Acquire, Relaxed, Release};
 use crate::word::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
-
-pub(super) const GRANULE: usize = 8;
-/// The blocks in a series. A process has a second series.
-const SERIES: usize = 14;
-const MAX_ALIGN: usize = 4096;
-const MAX_SIZE: usize = block_size(SERIES - 1) / 8 * 7;
 
 static LEDGER: [AtomicPtr<u8>; BLOCKS] = [const { AtomicPtr::new(ptr::null_mut()) }; BLOCKS];
 
-/// Where the next search starts, for each power of two of granules.
-static CURSORS: [AtomicU32; Position::GRANULE_BITS] =
-    [const { AtomicU32::new(0) }; Position::GRANULE_BITS];
+/// Where the next search starts, for each power of two of granules. The second half is for
+/// over-aligned values, which would lead the others past the near blocks.
+static CURSORS: [AtomicU32; 2 * Position::GRANULE_BITS] =
+    [const { AtomicU32::new(0) }; 2 * Position::GRANULE_BITS];
 /// The granules in use, and those that were freed since the cursors last went back to the start.
 static USED: AtomicUsize = AtomicUsize::new(0);
 static FREED: AtomicUsize = AtomicUsize::new(0);
@@ -83,15 +71,6 @@ impl fmt::Display for BoxError {
 
 impl error::Error for BoxError {}
 
-const fn block_size(block: usize) -> usize {
-    (16 * 1024) << (block % SERIES)
-}
-
-/// The granules of a block that can hold values.
-fn value_granules(block: usize) -> Range<usize> {
-    block_size(block) / GRANULE / 8..block_size(block) / GRANULE
-}
-
 /// A block, and a granule in it. It is never 0.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Position(pub(super) u32);
@@ -99,7 +78,7 @@ pub(super) struct Position(pub(super) u32);
 impl Position {
     const GRANULE_BITS: usize = 25;
 
-    fn new(block: usize, granule: usize) -> Self {
+    pub(super) fn new(block: usize, granule: usize) -> Self {
         Self((block << Self::GRANULE_BITS | granule) as u32)
     }
 
@@ -117,18 +96,9 @@ impl Position {
     }
 }
 
-/// The copy of `block` that `entry` holds, which gets one now if it has none.
-pub(super) fn ensure_block(entry: &AtomicPtr<u8>, block: usize) -> Result<*mut u8, BoxError> {
-    let existing = entry.load(Acquire);
-    if !existing.is_null() {
-        return Ok(existing);
-    }
-    let layout =
-        Layout::from_size_align(block_size(block), MAX_ALIGN).map_err(|_| BoxError::TooLarge)?;
-    let new = memory::allocate(layout).ok_or(BoxError::OutOfMemory)?.as_ptr();
-    let installed = backend::exchanging(|| entry.compare_exchange(existing, new, AcqRel, Acquire));
-    // SAFETY: nobody else has seen a block that lost the race.
-    Ok(installed.inspect_err(|_| unsafe { memory::free(new, layout) }).err().unwrap_or(new))
+fn cursor_for(layout: Layout) -> &'static AtomicU32 {
+    let half = usize::from(blocks::is_over_aligned(layout.align()));
+    &CURSORS[half * Position::GRANULE_BITS + granules_for(layout).ilog2() as usize]
 }
 
 /// The granules that a value takes. An empty one still needs an address and a flag.
@@ -145,11 +115,11 @@ pub(super) fn allocate(layout: Layout) -> Result<Position, BoxError> {
         return Err(BoxError::TooLarge);
     }
     let (count, align) = (granules_for(layout), layout.align().div_ceil(GRANULE));
-    let blocks = if (count * GRANULE).is_multiple_of(256) { SERIES } else { BLOCKS };
-    let cursor = &CURSORS[count.ilog2() as usize];
+    let (suitable, cursor) = (blocks::suitable(count, layout.align()), cursor_for(layout));
     for from in [Position(cursor.load(Relaxed)), Position(0)] {
-        for block in (from.block()..blocks).filter(|&block| count <= value_granules(block).len()) {
-            ensure_block(&LEDGER[block], block)?;
+        let later = suitable.start.max(from.block())..suitable.end;
+        for block in later.filter(|&block| count <= value_granules(block).len()) {
+            blocks::ensure(&LEDGER[block], block).ok_or(BoxError::OutOfMemory)?;
             let mut granules = value_granules(block);
             if block == from.block() {
                 granules.start = granules.start.max(from.granule());
@@ -166,10 +136,10 @@ pub(super) fn allocate(layout: Layout) -> Result<Position, BoxError> {
 
 /// # Safety
 ///
-/// [`allocate`] gave these granules, and nothing uses them again. They and their flags hold zeros in
-/// each area, and in the ledger.
-pub(super) unsafe fn free(position: Position, count: usize) {
-    let (block, first) = (position.block(), position.granule());
+/// [`allocate`] gave the position for `layout`, and nothing uses its granules again. They and their
+/// flags hold zeros in each area, and in the ledger.
+pub(super) unsafe fn free(position: Position, layout: Layout) {
+    let (block, first, count) = (position.block(), position.granule(), granules_for(layout));
     Bitmap::of(block).release(first..first + count);
 
     // A search from the start reads a word for each 64 granules in use. Waiting for as many to be
@@ -178,8 +148,8 @@ pub(super) unsafe fn free(position: Position, count: usize) {
     if FREED.fetch_add(count, Relaxed) + count + 64 >= used / 64 {
         FREED.store(0, Relaxed);
         CURSORS.iter().for_each(|cursor| cursor.store(0, Relaxed));
-    } else if CURSORS[count.ilog2() as usize].load(Relaxed) == position.0 + count as u32 {
-        CURSORS[count.ilog2() as usize].store(position.0, Relaxed);
+    } else if cursor_for(layout).load(Relaxed) == position.0 + count as u32 {
+        cursor_for(layout).store(position.0, Relaxed);
     }
 
     // A *chunk* is the granules of one page of flags. `clear` has given back those in the middle.
@@ -187,11 +157,7 @@ pub(super) unsafe fn free(position: Position, count: usize) {
     for granule in [first, first + count - 1] {
         let chunk = Position::new(block, granule - granule % page);
         let granules = chunk.granule()..chunk.granule() + page;
-        let values = value_granules(block);
-        let is_free = values.start <= granules.start
-            && granules.end <= values.end
-            && Bitmap::of(block).last_used(granules).is_none();
-        if is_free {
+        if holds_values(block, &granules) && Bitmap::of(block).last_used(granules).is_none() {
             let older = Position(IDLE_CHUNK.swap(chunk.0, Relaxed));
             if older.0 != 0 && older != chunk {
                 discard_chunk(older, page);
@@ -200,23 +166,44 @@ pub(super) unsafe fn free(position: Position, count: usize) {
     }
 }
 
+fn holds_values(block: usize, granules: &Range<usize>) -> bool {
+    let values = value_granules(block);
+    values.start <= granules.start && granules.end <= values.end
+}
+
 /// Gives a chunk's pages back to the system, unless a part of it is in use again.
 fn discard_chunk(chunk: Position, page: usize) {
-    let (bitmap, granules) = (Bitmap::of(chunk.block()), chunk.granule()..chunk.granule() + page);
-    if !bitmap.claim(granules.clone()) {
+    let (block, bitmap) = (chunk.block(), Bitmap::of(chunk.block()));
+    let claim =
+        |first| holds_values(block, &(first..first + page)) && bitmap.claim(first..first + page);
+    let mut granules = chunk.granule()..chunk.granule() + page;
+    if !claim(granules.start) {
         return;
     }
-    let entry = BlockEntry::of(chunk.block());
-    let blocks = table::areas().map(|area| area.entry(entry).load(Acquire));
-    // SAFETY: the claim keeps all users away from these pages. They hold zeros, whatever happens.
-    unsafe {
-        memory::discard(chunk.in_ledger(), page * GRANULE);
-        for block in blocks.filter(|block| !block.is_null()) {
-            memory::discard(block.add(chunk.granule()), page);
-            memory::discard(block.add(chunk.granule() * GRANULE), page * GRANULE);
-        }
+    // A near block may start anywhere in a page, so its chunks share pages with their neighbours.
+    if blocks::distance(block).is_some() {
+        granules.start -= if claim(granules.start - page) { page } else { 0 };
+        granules.end += if claim(granules.end) { page } else { 0 };
+    }
+    let discard = |copy: *mut u8, bytes_each: usize| {
+        let bytes = copy.wrapping_add(granules.start * bytes_each);
+        let pages = whole_pages(bytes, granules.len() * bytes_each, page);
+        // SAFETY: the claims keep all users away from these pages. They hold zeros, whatever happens.
+        _ = !pages.is_empty() && unsafe { memory::discard(bytes.add(pages.start), pages.len()) };
+    };
+    discard(LEDGER[block].load(Acquire), GRANULE);
+    let copies = table::areas().map(|area| area.blocks()[block].load(Acquire));
+    for copy in copies.filter(|copy| !copy.is_null()) {
+        // Its flags, and then its values.
+        discard(copy, 1);
+        discard(copy, GRANULE);
     }
     bitmap.release(granules);
+}
+
+/// The offsets of the whole pages within `len` bytes, which are at least a page's worth.
+fn whole_pages(bytes: *mut u8, len: usize, page: usize) -> Range<usize> {
+    bytes.addr().wrapping_neg() % page..len - (bytes.addr() + len) % page
 }
 
 protect!(clear);
@@ -236,7 +223,7 @@ pub(super) unsafe fn clear(bytes: *mut u8, len: usize) {
     // Nothing is worth a system call below the smallest chunk.
     let page = (len >= MAX_ALIGN * GRANULE).then(memory::discardable_page).flatten();
     if let Some(page) = page.filter(|&page| len >= 2 * page) {
-        let pages = bytes.addr().wrapping_neg() % page..len - (bytes.addr() + len) % page;
+        let pages = whole_pages(bytes, len, page);
         // SAFETY: they are whole pages within the bytes.
         let are_zeros = unsafe {
             // Some emulators report success and do nothing, which this byte shows.

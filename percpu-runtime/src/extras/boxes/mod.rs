@@ -1,5 +1,6 @@
 //! Per-CPU values that are made at run time.
 
+mod blocks;
 mod heap;
 mod slot;
 mod storage;

@@ -15,9 +15,10 @@ use core::alloc::Layout;
 use core::ptr::NonNull;
 use core::{iter, mem};
 
-use super::heap::{self, BoxError, GRANULE, Position};
+use super::blocks::{self, GRANULE};
+use super::heap::{self, BoxError, Position};
 use crate::backend;
-use crate::layout::area::{Area, BlockEntry};
+use crate::layout::area::Area;
 use crate::layout::storage::Route;
 use crate::layout::{table, template};
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -31,10 +32,13 @@ const FILLING: i8 = -2;
 const MOVED: i8 = -4;
 
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(super) struct Slot {
-    position: Position,
-    // These follow from the position. With them here, a call site only loads them.
-    entry: BlockEntry,
+    /// The distances from a base to the flag and to the value. With no offset in its first load, an
+    /// increment on x86_64 fits one cache line.
+    #[cfg(has_rseq)]
+    route: [usize; 2],
+    block: u32,
     granule: u32,
     pub(super) value_in_ledger: NonNull<u8>,
 }
@@ -69,8 +73,21 @@ impl Slot {
 
     fn at(position: Position) -> Self {
         let value_in_ledger = NonNull::new(position.in_ledger()).expect("a position is never 0");
-        let (entry, granule) = (BlockEntry::of(position.block()), position.granule() as u32);
-        Self { position, entry, granule, value_in_ledger }
+        let (block, granule) = (position.block(), position.granule());
+        Self {
+            #[cfg(has_rseq)]
+            route: match blocks::distance(block) {
+                Some(near) => [near + granule, near + granule * GRANULE],
+                None => [Area::distance_to_zero(), 0],
+            },
+            block: block as u32,
+            granule: granule as u32,
+            value_in_ledger,
+        }
+    }
+
+    fn position(&self) -> Position {
+        Position::new(self.block as usize, self.granule as usize)
     }
 
     #[inline]
@@ -90,17 +107,21 @@ impl Slot {
         (next != 0).then(|| Self::at(Position(next)))
     }
 
-    /// The flag and the value follow from one number, as a third load would slow each call site.
+    /// Unless the block is near, the route ends at a flag that is never set.
     #[inline(always)]
     pub(super) fn route(&self) -> Route {
-        let granule = self.granule as usize;
-        Route::InBlock { entry: self.entry.0, ready: granule, address: granule * GRANULE }
+        #[cfg(has_rseq)]
+        let [ready, address] = self.route;
+        // No sequence follows it.
+        #[cfg(not(has_rseq))]
+        let [ready, address] = [0; 2];
+        Route::Flagged { ready, address }
     }
 
     /// The place in `area`, if the area has the block.
     #[inline(always)]
     pub(super) fn place(&self, area: Area) -> Option<Place> {
-        let block = area.entry(self.entry).load(Acquire);
+        let block = area.blocks().get(self.block as usize)?.load(Acquire);
         (!block.is_null()).then(|| self.place_in(block))
     }
 
@@ -121,8 +142,8 @@ impl Slot {
 
     #[cold]
     fn add_block(&self, area: Area) -> Result<Place, BoxError> {
-        heap::ensure_block(area.entry(self.entry), self.position.block())
-            .map(|block| self.place_in(block))
+        let block = blocks::ensure_in(area, self.block as usize).ok_or(BoxError::OutOfMemory)?;
+        Ok(self.place_in(block))
     }
 
     /// The place that holds the copy of `area`, if that has been made.
@@ -212,7 +233,7 @@ impl Slot {
                 return Ok(next);
             }
             let new = Self::new(layout)?;
-            let link = || self.notes().next.compare_exchange(0, new.position.0, AcqRel, Acquire);
+            let link = || self.notes().next.compare_exchange(0, new.position().0, AcqRel, Acquire);
             if backend::exchanging(link).is_err() {
                 // SAFETY: it has that layout, and nobody else has seen it.
                 unsafe { new.free(layout) };
@@ -239,7 +260,7 @@ impl Slot {
             // SAFETY: nothing uses the notes, and each other byte of the slot now holds zeros.
             unsafe {
                 heap::clear(slot.value_in_ledger.as_ptr(), size_of::<Notes>());
-                heap::free(slot.position, granules);
+                heap::free(slot.position(), layout);
             }
         }
     }

@@ -26,7 +26,9 @@ type Init<'a> = dyn Fn(CpuId, *mut u8) + Send + Sync + 'a;
 struct Scratch(#[expect(dead_code, reason = "it is used through a pointer")] [u8; 512]);
 
 /// The storage of a [`PerCpuBox`](crate::PerCpuBox).
+#[repr(C)]
 pub struct Boxed<T: Value + ?Sized> {
+    /// It is first, for the reason that its route is.
     slot: Slot,
     /// With none, each value starts as zeros.
     init: Option<Box<Init<'static>>>,
@@ -46,7 +48,7 @@ impl<T: Value + ?Sized> Boxed<T> {
     ///
     /// Zeros are a valid `T`, unless the caller gives the box an initialiser.
     pub(crate) unsafe fn empty(len: usize) -> Result<Self, BoxError> {
-        crate::layout::link::note_user();
+        crate::layout::link::note_maker_of_boxes();
         // A program may make its values, and then close a sandbox that start-up would not pass.
         backend::start();
         let slot = Slot::new(T::__layout(len).ok_or(BoxError::TooLarge)?)?;

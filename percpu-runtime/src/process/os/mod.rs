@@ -102,6 +102,8 @@ pub(crate) mod memory {
     use core::ptr::NonNull;
 
     use super::system;
+    #[cfg(has_rseq)]
+    pub(crate) use super::system::{could_reserve, make_writable, reserve};
     pub(crate) use super::system::{discard, discardable_page};
 
     #[cfg(has_leak_checker)]
@@ -124,7 +126,8 @@ pub(crate) mod memory {
 
     /// # Safety
     ///
-    /// `memory` came from [`allocate`] with `layout`, and is not used again.
+    /// `memory` came from [`allocate`] with `layout`, or from `reserve` if there is no checker. It is
+    /// not used again.
     #[inline]
     pub(crate) unsafe fn free(memory: *mut u8, layout: Layout) {
         // SAFETY: the system gave it, with that layout, and nothing uses it.

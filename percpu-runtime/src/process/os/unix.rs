@@ -12,8 +12,46 @@ const PAGE: usize = 4096;
 /// Zeroed memory, straight from the system.
 #[inline]
 pub(crate) fn allocate(layout: Layout) -> Option<NonNull<u8>> {
+    map(layout, libc::PROT_READ | libc::PROT_WRITE)
+}
+
+/// As [`allocate`], but it can only be read.
+#[cfg(has_rseq)]
+pub(crate) fn reserve(layout: Layout) -> Option<NonNull<u8>> {
+    map(layout, libc::PROT_READ)
+}
+
+/// Whether the system would let the process [`reserve`] this much, and make some of it writable.
+#[cfg(has_rseq)]
+pub(crate) fn could_reserve(bytes: usize) -> bool {
+    let Ok(layout) = Layout::from_size_align(bytes, 1) else { return false };
+    // `mlockall` would have the system fill a mapping that can be read.
+    let Some(trial) = map(layout, libc::PROT_NONE) else { return false };
+    // SAFETY: the mapping is this function's.
+    unsafe {
+        let is_allowed = make_writable(trial.as_ptr(), 1);
+        free(trial.as_ptr(), layout);
+        is_allowed
+    }
+}
+
+/// Makes each page writable that has any of these bytes. Tells whether it did.
+///
+/// # Safety
+///
+/// The bytes are from [`reserve`].
+#[cfg(has_rseq)]
+pub(crate) unsafe fn make_writable(bytes: *mut u8, len: usize) -> bool {
+    let before = bytes.addr() % discardable_page().unwrap_or(PAGE);
+    let (start, access) = (bytes.wrapping_sub(before), libc::PROT_READ | libc::PROT_WRITE);
+    // SAFETY: a mapping is whole pages, and this changes no contents.
+    keeping_errno(|| unsafe { libc::mprotect(start.cast(), before + len, access) }) == 0
+}
+
+#[inline]
+fn map(layout: Layout, access: libc::c_int) -> Option<NonNull<u8>> {
     let size = layout.size().checked_add(layout.align().saturating_sub(PAGE))?;
-    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
+    let kind = libc::MAP_PRIVATE | libc::MAP_ANON;
     // SAFETY: a new anonymous mapping disturbs nothing.
     let mapping =
         keeping_errno(|| unsafe { libc::mmap(ptr::null_mut(), size, access, kind, -1, 0) });
@@ -33,7 +71,7 @@ pub(crate) fn allocate(layout: Layout) -> Option<NonNull<u8>> {
 ///
 /// # Safety
 ///
-/// `memory` came from [`allocate`] with `layout`, and is not used again.
+/// `memory` came from this module with `layout`, and is not used again.
 #[inline]
 pub(crate) unsafe fn free(memory: *mut u8, layout: Layout) {
     // SAFETY: the range starts on a page boundary, and lies within the mapping.
@@ -51,7 +89,7 @@ pub(crate) fn discardable_page() -> Option<usize> {
 ///
 /// # Safety
 ///
-/// The pages are from [`allocate`], and nothing uses them meanwhile.
+/// The pages are from this module, are writable, and nothing uses them meanwhile.
 #[inline]
 pub(crate) unsafe fn discard(pages: *mut u8, len: usize) -> bool {
     // SAFETY: the pages are private, anonymous and unused. Only Linux zeroes them on advice.
