@@ -83,6 +83,7 @@ pub(crate) struct Sequence {
     /// The offset of this thread's registered block, or of one that has no CPU number.
     pub(crate) block: isize,
     /// The offset of a word that holds the base of an area, or null, which leads to the template.
+    /// It may instead hold a constant, from which `owner` and the route lead into one area.
     pub(crate) thread: isize,
     /// The template's address of the word that equals a CPU's number only while that CPU's
     /// sequences have the area to themselves. In the template it never does.

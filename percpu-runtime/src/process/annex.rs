@@ -16,8 +16,7 @@ use crate::layout::template;
 use crate::word::atomic::AtomicU8;
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-/// An odd number of pages, so that the areas spread over the sets of the TLB.
-pub(crate) const SIZE: usize = (32 << 20) - 4096;
+pub(crate) const SIZE: usize = 32 << 20;
 
 /// Annexes take no more than one part in this many of the address space that is left.
 const SHARE: usize = 8;
@@ -41,15 +40,25 @@ fn has_room(bytes: usize) -> bool {
     memory::could_reserve(bytes.saturating_mul(SHARE))
 }
 
-/// [`SIZE`], or 0 if the process has none. It is valid once the caller has been through `decide`.
-pub(super) fn size() -> usize {
-    if STATE.load(Relaxed) >= IN_USE { SIZE } else { 0 }
+/// It is valid once the caller has been through `decide`.
+fn are_in_use() -> bool {
+    STATE.load(Relaxed) >= IN_USE
+}
+
+/// The bytes to leave after an area for its annex, or 0 if the process has none.
+pub(super) fn padded_size() -> usize {
+    // An odd number of pages, and of page tables, lies between one area and the next. An even one
+    // would crowd them into a few sets of the processor's caches of each, and halve a sum's speed.
+    const PAGE: usize = 4096;
+    const PAGE_TABLE: usize = 512 * PAGE;
+    let area = template::extent().layout().size();
+    let pitch = ((area + SIZE).next_multiple_of(PAGE_TABLE) | PAGE_TABLE) + PAGE;
+    if are_in_use() { pitch - area } else { 0 }
 }
 
 /// How far each annex is from its area's base. It keeps an alignment of `CACHE_LINE`, and no more.
 pub(crate) fn distance() -> Option<usize> {
-    let extent = template::extent();
-    (size() != 0).then(|| extent.start + extent.layout().size())
+    are_in_use().then(template::extent).map(|extent| extent.start + extent.layout().size())
 }
 
 /// Zeroed memory for areas that are `stride` bytes apart, each with its annex.

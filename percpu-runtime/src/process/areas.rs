@@ -7,6 +7,7 @@ use super::thread::{self, Thread};
 use super::{choice, current_cpu, os, rseq};
 use crate::arch::sequence::Sequence;
 use crate::layout::area::Area;
+use crate::layout::storage::Route;
 use crate::layout::table;
 use crate::layout::template::runtime_variable;
 use crate::word::atomic::Ordering::Relaxed;
@@ -84,6 +85,16 @@ impl Thread {
     #[inline(always)]
     pub(super) fn sequence(&self) -> Option<Sequence> {
         rseq::sequence(self, near!(STATE).address())
+    }
+
+    /// The same, for one copy in `area`, wherever that lies and whatever the thread points at.
+    #[inline(always)]
+    pub(super) fn sequence_on(&self, area: Area, copy: *mut u8) -> Option<(Sequence, Route)> {
+        // Any constant can stand for the base but 0, which a sequence gives for a miss.
+        const BASE: usize = 1;
+        let owner = core::ptr::from_ref(area.claim()).expose_provenance() - BASE;
+        let route = Route::Direct { address: copy.expose_provenance() - BASE };
+        Some((rseq::sequence_from(self, &BASE, owner)?, route))
     }
 
     /// The area of the thread's guards, if it has any.

@@ -5,7 +5,7 @@ use core::ptr::NonNull;
 
 pub(super) fn decide(_areas: usize) {}
 
-pub(super) fn size() -> usize {
+pub(super) fn padded_size() -> usize {
     0
 }
 

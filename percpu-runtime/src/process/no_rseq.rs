@@ -31,8 +31,8 @@ pub(super) fn sequence(_: &Thread, _owner: usize) -> Option<Sequence> {
 }
 
 #[inline(always)]
-pub(super) fn with_base_in(_: &*mut u8, sequence: Sequence) -> Sequence {
-    sequence
+pub(super) fn sequence_from(_: &Thread, _base: &'static usize, _owner: usize) -> Option<Sequence> {
+    None
 }
 
 pub(super) fn fence(_cpu: usize) -> bool {

@@ -74,10 +74,14 @@ pub(super) fn sequence(thread: &Thread, owner: usize) -> Option<Sequence> {
     Some(Sequence { block, thread: tls::key_value().unwrap_or_else(|| offset_of(thread)), owner })
 }
 
-/// `sequence`, on the area whose base is in `word` and not on the one that the thread points at.
+/// As [`sequence`], but it reads its base from `base`, and not from the thread.
 #[inline(always)]
-pub(super) fn with_base_in(word: &*mut u8, sequence: Sequence) -> Sequence {
-    Sequence { thread: offset_of(word), ..sequence }
+pub(super) fn sequence_from(
+    thread: &Thread,
+    base: &'static usize,
+    owner: usize,
+) -> Option<Sequence> {
+    Some(Sequence { block: block_of(thread)?, thread: offset_of(base), owner })
 }
 
 // ---- Finding a block that is shared ----

@@ -19,7 +19,7 @@ pub(super) fn reserve(count: usize) {
     let count = CAPACITY.compare_exchange(0, count, Relaxed, Relaxed).err().unwrap_or(count);
     annex::decide(count);
     if SLAB.load(Acquire).is_null() {
-        let Some((slab, layout)) = copies(count, annex::size()) else { return };
+        let Some((slab, layout)) = copies(count, annex::padded_size()) else { return };
         if SLAB.compare_exchange(ptr::null_mut(), slab.as_ptr(), AcqRel, Acquire).is_err() {
             // SAFETY: nobody else has seen this one.
             unsafe { os::memory::free(slab.as_ptr(), layout) };
@@ -35,10 +35,10 @@ pub(super) fn take(is_for_sequences: bool) -> Option<NonNull<u8>> {
         let position = TAKEN.fetch_add(1, Relaxed);
         if position < CAPACITY.load(Relaxed) {
             // SAFETY: the slab has that many copies.
-            return Some(unsafe { slab.add(position * stride(annex::size())) });
+            return Some(unsafe { slab.add(position * stride(annex::padded_size())) });
         }
     }
-    let annex = if is_for_sequences { annex::size() } else { 0 };
+    let annex = if is_for_sequences { annex::padded_size() } else { 0 };
     let copy = copies(1, annex).map(|(copy, _)| copy);
     if copy.is_none() && annex == 0 {
         let size = template::extent().layout().size();

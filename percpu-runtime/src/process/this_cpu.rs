@@ -6,11 +6,10 @@
 use super::guard::RawGuard;
 use super::protocol::{self, AnyArea, MAX_RESTARTS};
 use super::thread::{self, Thread};
-use super::{areas, current_cpu, rarely, rseq, startup};
-use crate::arch::sequence::Sequence;
+use super::{areas, current_cpu, rarely, startup};
 use crate::backend::Update;
 use crate::layout::area::Area;
-use crate::layout::storage::{self, Route, Storage, Whole};
+use crate::layout::storage::{self, Storage, Whole};
 
 /// Applies `update` to the copy in an area that the thread owns for that instant.
 ///
@@ -29,8 +28,9 @@ pub(crate) unsafe fn this_cpu<U: Update, S: Storage + ?Sized>(storage: &S, updat
     }
 }
 
-/// This is the usual way inside a guard and on the portable backend. It tries only the area that the
-/// thread points at, and only if that needs no call, so that it has no frame.
+/// This is the usual way inside a guard, on the portable backend, and for a copy that no route leads
+/// to. It tries only the area that the thread points at, and only if that needs no call, so that it
+/// has no frame.
 ///
 /// The update is first, where a caller that was given its input has that already.
 ///
@@ -45,8 +45,7 @@ unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
         let output = thread::with_area_at_hand(
             #[inline(always)]
             |thread, area| {
-                let copy = find_without_call(storage, area)?;
-                as_holder(update, copy, thread, area, || current_cpu::without_call(thread))
+                in_area(update, storage, thread, area, || current_cpu::without_call(thread))
             },
         );
         output.unwrap_or_else(|| with_calls(update, storage))
@@ -54,7 +53,7 @@ unsafe fn after_miss<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
 }
 
 /// As [`after_miss`], where it takes a call to find the thread's state or its CPU, or call sites have
-/// no offsets, or no route leads to the copy.
+/// no offsets.
 ///
 /// # Safety
 ///
@@ -66,61 +65,43 @@ unsafe fn with_calls<U: Update, S: Storage + ?Sized>(update: U, storage: &S) -> 
         let output = thread::with(
             #[inline(always)]
             |thread| {
-                let area = thread.area()?;
-                let copy = find_without_call(storage, area)?;
-                (thread.sequence().and_then(|sequence| on_copy(update, copy, sequence, area)))
-                    .or_else(|| as_holder(update, copy, thread, area, || current_cpu::of(thread)))
+                let route = storage::route(storage);
+                thread.sequence().and_then(|sequence| update.in_sequence(sequence, route)).or_else(
+                    || in_area(update, storage, thread, thread.area()?, || current_cpu::of(thread)),
+                )
             },
         );
         output.unwrap_or_else(|| retry(update, storage))
     }
 }
 
-#[inline(always)]
-fn find_without_call(storage: &(impl Storage + ?Sized), area: Area) -> Option<*mut u8> {
-    let (whole, offset) = storage.__split();
-    Some(whole.find_without_call(area)?.wrapping_add(offset))
-}
-
-/// Runs the sequence once on a copy that has been found, wherever that lies.
+/// Applies `update` in `area`: as its holder, by a claim with compare-and-swap, or by a sequence.
+/// `cpu` gives the CPU of a portable thread, and none for any other.
 ///
 /// # Safety
 ///
-/// `sequence` is this thread's. `copy` is that of `area`, and has the type that `update` is for.
+/// The copies in `storage` have the type that `update` is for.
 #[inline(always)]
-unsafe fn on_copy<U: Update>(
+unsafe fn in_area<U: Update, S: Storage + ?Sized>(
     update: U,
-    copy: *mut u8,
-    sequence: Sequence,
-    area: Area,
-) -> Option<U::Output> {
-    // The route is right for this area alone, and a handler may point the thread at another.
-    let base = area.base();
-    let route = Route::Direct { address: copy.expose_provenance().wrapping_sub(base.addr()) };
-    // SAFETY: the sequence reads that base, from which the route leads to the copy.
-    unsafe { update.in_sequence(rseq::with_base_in(&base, sequence), route) }
-}
-
-/// Applies `update` to `copy`, if the thread holds `area` or can claim it by compare-and-swap. `cpu`
-/// gives the CPU of a portable thread, and none for any other.
-///
-/// # Safety
-///
-/// `copy` is that of `area`, and has the type that `update` is for.
-#[inline(always)]
-unsafe fn as_holder<U: Update>(
-    update: U,
-    copy: *mut u8,
+    storage: &S,
     thread: &Thread,
     area: Area,
     cpu: impl FnOnce() -> Option<usize>,
 ) -> Option<U::Output> {
+    let (whole, offset) = storage.__split();
+    let copy = whole.find_without_call(area)?.wrapping_add(offset);
     if area.claim().is_held_by(thread.token()) {
         rarely();
         // SAFETY: the thread holds the area, and no user code runs that could end that.
         return Some(unsafe { update.as_owner(copy) });
     }
-    area.claim().try_atomically(cpu()?, thread.token()).then_some(())?;
+    let Some(cpu) = cpu() else {
+        let (sequence, route) = thread.sequence_on(area, copy)?;
+        // SAFETY: the sequence is this thread's, and the route leads to the copy.
+        return unsafe { update.in_sequence(sequence, route) };
+    };
+    area.claim().try_atomically(cpu, thread.token()).then_some(())?;
     // SAFETY: the claim counts one guard, which makes the thread the owner of the copy.
     Some(unsafe { update.with_guard(copy, RawGuard::adopt(area)) })
 }
@@ -169,15 +150,16 @@ unsafe fn in_home_area<U: Update, S: Storage + ?Sized>(
     thread: &Thread,
 ) -> Option<Attempt<U::Output>> {
     startup::prepare(thread);
-    let sequence = thread.sequence().filter(|_| thread.held_area().is_none())?;
+    thread.held_area().is_none().then_some(())?;
     for _ in 0..MAX_RESTARTS {
         let area = protocol::open_to_sequences()?;
         // SAFETY: the thread is prepared and holds no area, and this one was free.
         unsafe { thread.point_at(area) };
         let Some(copy) = storage::find(storage, area) else { return Some(Attempt::NoCopy(area)) };
-        // SAFETY: the sequence is this thread's, and the copy is the area's.
+        let (sequence, route) = thread.sequence_on(area, copy)?;
+        // SAFETY: the sequence is this thread's, and the route leads to the copy.
         let output =
-            unsafe { on_copy(update, copy, sequence, area).or_else(|| update.if_refused(copy)) };
+            unsafe { update.in_sequence(sequence, route).or_else(|| update.if_refused(copy)) };
         if let Some(output) = output {
             return Some(Attempt::Done(output));
         }
