@@ -31,14 +31,14 @@ pub(super) fn reserve(count: usize) {
 ///
 /// One for sequences has an annex, if the process has those. Only that can fail.
 pub(super) fn take(is_for_sequences: bool) -> Option<NonNull<u8>> {
-    if let Some(slab) = NonNull::new(SLAB.load(Acquire)) {
-        let position = TAKEN.fetch_add(1, Relaxed);
-        if position < CAPACITY.load(Relaxed) {
-            // SAFETY: the slab has that many copies.
-            return Some(unsafe { slab.add(position * stride(annex::padded_size())) });
-        }
+    let (slab, annex) = (NonNull::new(SLAB.load(Acquire)), annex::padded_size());
+    let position = slab.map_or(0, |_| TAKEN.fetch_add(1, Relaxed));
+    if let Some(slab) = slab.filter(|_| position < CAPACITY.load(Relaxed)) {
+        // SAFETY: the slab has that many copies.
+        return Some(unsafe { slab.add(position * stride(annex)) });
     }
-    let annex = if is_for_sequences { annex::padded_size() } else { 0 };
+    // Mappings of one size would each fill the top of an aligned gap, and share one set of the TLB.
+    let annex = if is_for_sequences && annex != 0 { annex + position % 256 * 4096 } else { 0 };
     let copy = copies(1, annex).map(|(copy, _)| copy);
     if copy.is_none() && annex == 0 {
         let size = template::extent().layout().size();

@@ -250,13 +250,13 @@ impl Slot {
         let granules = heap::granules_for(layout);
         // Each is found before the one ahead of it is freed.
         for slot in iter::successors(Some(self), Self::next) {
-            for place in table::areas().filter_map(|area| slot.place(area)) {
+            table::areas().filter_map(|area| slot.place(area)).for_each(|place| {
                 if place.flag.load(Relaxed) != EMPTY {
                     // SAFETY: the place has that size, and nothing uses it.
                     unsafe { heap::clear(place.value, granules * GRANULE) };
                     place.flag.store(EMPTY, Relaxed);
                 }
-            }
+            });
             // SAFETY: nothing uses the notes, and each other byte of the slot now holds zeros.
             unsafe {
                 heap::clear(slot.value_in_ledger.as_ptr(), size_of::<Notes>());
