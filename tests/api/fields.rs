@@ -116,7 +116,7 @@ fn first_use_with_no_guard_starts_from_the_initial_value() {
         // The thread then has an area, so that only the missing copy can make a sequence miss.
         PLAIN.this_cpu_inc();
         assert_eq!(LAZY.this_cpu_read(), 7);
-        // The area has no block for the first box, and has it for the second.
+        // The area has not used the block before the first box, and has before the second.
         for boxed in [(); 2].map(|()| PerCpuBox::<Local<u64>>::zeroed()) {
             boxed.this_cpu_inc();
             assert_eq!(boxed.sum(), 1);

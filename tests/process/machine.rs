@@ -137,6 +137,11 @@ fn memory_follows_the_cpus_that_write_on_a_large_host() {
         assert!(grown() <= 300, "{} bytes for each pair", grown());
         drop(all);
         assert!(grown() <= 75, "{} bytes stay for each pair", grown());
+
+        let all = Vec::from_iter((0..2 * VALUES).map(|_| PerCpuBox::<Local<u64>>::default()));
+        assert!(grown() / 2 <= 400, "{} bytes for each default", grown() / 2);
+        drop(all);
+        assert!(grown() / 2 <= 100, "{} bytes stay for each default", grown() / 2);
     };
     in_child(&[], body).passed();
 }

@@ -2,6 +2,7 @@
 
 #![cfg(target_os = "linux")]
 
+mod annex;
 mod backend_choice;
 #[cfg(target_arch = "x86_64")]
 mod coroutines;

@@ -2,7 +2,9 @@
 
 use std::sync::{LazyLock, RwLock};
 
-use percpu_runtime::{Local, PerCpuBox, PreemptGuard, cpus, field};
+use percpu_runtime::{
+    Backend, Local, PerCpuBox, PreemptGuard, backend, cpus, define_per_cpu, field,
+};
 use percpu_tests::{Tracked, on_both_backends_at_once, stay_on_one_cpu, while_held};
 
 use super::tracer::{interrupt_each_step, traced};
@@ -119,5 +121,36 @@ fn handler_may_make_a_box_while_another_is_made() {
                 (0..other.len()).all(|index| field!(other[index]).sum() == 0)
             });
         }
+    });
+}
+
+#[test]
+fn call_site_serves_a_near_box_and_the_slow_path_a_far_one() {
+    #[derive(Default)]
+    #[repr(align(256))]
+    struct OverAligned(Local<u64>);
+    static FAR: LazyLock<PerCpuBox<OverAligned>> = LazyLock::new(PerCpuBox::default);
+    static NEAR: LazyLock<PerCpuBox<(Local<u64>,)>> = LazyLock::new(PerCpuBox::default);
+    define_per_cpu! {
+        #[per_cpu(lazy)]
+        static LAZY: (Local<u64>,) = Default::default();
+    }
+
+    /// Gives the number of steps that were inside a sequence.
+    macro_rules! steps_in_sequences {
+        ($value:ident) => {{
+            field!($value.0).this_cpu_inc();
+            let handler = || field!($value.0).local(&PreemptGuard::new()).add(0x100);
+            interrupt_each_step(handler, || {
+                traced(|| field!($value.0).this_cpu_inc());
+                field!($value.0).sum() == 0x102
+            })
+        }};
+    }
+    on_both_backends_at_once(|| {
+        stay_on_one_cpu();
+        let (lazy, near) = (steps_in_sequences!(LAZY), steps_in_sequences!(NEAR));
+        assert_eq!(near, lazy);
+        assert_eq!(steps_in_sequences!(FAR) > near, backend() == Backend::Rseq);
     });
 }

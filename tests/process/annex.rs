@@ -1,0 +1,167 @@
+//! Boxes in the address space that follows each area, outside it, and where it cannot be had.
+
+use percpu_runtime::{
+    Backend, Local, LocalStack, PerCpuBox, PreemptGuard, backend, cpus, field, on_each_cpu,
+    online_cpus,
+};
+use percpu_tests::linux::{cap_address_space, memory, refuse};
+use percpu_tests::{
+    idle, in_child, on_both_backends, on_new_area, stay_on_one_cpu, stress, while_held,
+};
+
+use crate::COUNT;
+
+const ANNEX: usize = 32 << 20;
+
+type Count = PerCpuBox<Local<u64>>;
+
+/// Whether each area has the box at the same distance from its statics.
+fn is_near(count: &Count) -> bool {
+    let address = |copy: &Local<u64>| std::ptr::from_ref(copy).addr();
+    let distance = |cpu| address(count.remote(cpu)).wrapping_sub(address(COUNT.remote(cpu)));
+    cpus()
+        .all(|cpu| distance(cpu) < 2 * ANNEX && Some(distance(cpu)) == cpus().map(distance).next())
+}
+
+/// Adds 2, as `crate::count_two` does.
+fn count_two(count: &Count) -> u64 {
+    count.this_cpu_inc();
+    let guard = PreemptGuard::new();
+    let local = count.local(&guard);
+    local.set(std::hint::black_box(local.read()) + 1);
+    2
+}
+
+/// Leaves no room in the annexes.
+fn ballast() -> Vec<PerCpuBox<[u8]>> {
+    (0..ANNEX / 4096).map(|_| PerCpuBox::zeroed_slice(4096)).collect()
+}
+
+#[test]
+fn first_boxes_are_near_in_each_area_and_so_are_those_that_reuse_their_room() {
+    #[derive(Default)]
+    #[repr(align(256))]
+    struct OverAligned;
+
+    let body = || {
+        let _far = PerCpuBox::<OverAligned>::default();
+        let first = Count::zeroed();
+        on_new_area(|_| ());
+        assert_eq!(is_near(&first), backend() == Backend::Rseq);
+        drop(first);
+        let ballast = ballast();
+        assert!(!is_near(&Count::zeroed()));
+        drop(ballast);
+        assert_eq!(is_near(&Count::zeroed()), backend() == Backend::Rseq);
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn annexes_are_not_writable_until_they_are_used() {
+    let body = || {
+        let before = memory("VmData");
+        count_two(&Count::default());
+        assert!(memory("VmData") - before <= (1 + cpus().count()) << 20);
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn far_boxes_are_exact_and_make_no_spares() {
+    on_both_backends(|| {
+        let _ballast = ballast();
+        let far = PerCpuBox::<(Local<u64>, LocalStack<usize, 2>)>::zeroed();
+        // Each item on a stack is one count that the word does not have yet.
+        let pop = || u64::from(field!(far.1).this_cpu_pop().is_some());
+        let step = |_| {
+            if field!(far.1).this_cpu_push(1).is_err() {
+                field!(far.0).this_cpu_add(1 + pop());
+            }
+            1
+        };
+        let counted = stress(16, step, idle);
+        assert!(backend() != Backend::Rseq || cpus().count() <= 2 * online_cpus().count());
+        on_each_cpu(|_| field!(far.0).this_cpu_add(pop() + pop())).unwrap();
+        assert_eq!(field!(far.0).sum(), counted);
+
+        let count = Count::zeroed();
+        assert_eq!(stress(8, |_| count_two(&count), idle), count.sum());
+    });
+}
+
+#[test]
+fn annexes_leave_a_capped_address_space_to_the_program() {
+    let body = || {
+        // SAFETY: the call has no terms.
+        let online = unsafe { libc::sysconf(libc::_SC_NPROCESSORS_ONLN) } as usize;
+        cap_address_space(online.saturating_mul(4 * ANNEX).min(1 << 30));
+        let (before, count) = (memory("VmSize"), Count::zeroed());
+        assert_eq!((0..100).map(|_| count_two(&count)).sum::<u64>(), count.sum());
+        assert!(memory("VmSize") - before < ANNEX);
+    };
+    in_child(&[], body).passed();
+}
+
+/// Counts while another thread holds this CPU's area, once `restrict` has ruled out a further annex.
+fn counts_on_one_spare_after(restrict: fn()) {
+    stay_on_one_cpu();
+    let old = Count::zeroed();
+    count_two(&old);
+    while_held(|_| {
+        let (areas, before) = (cpus().count(), memory("VmSize"));
+        restrict();
+        let new = Count::default();
+        for count in [&old, &new] {
+            let before = count.sum();
+            assert_eq!((0..100).map(|_| count_two(count)).sum::<u64>(), count.sum() - before);
+        }
+        assert!(cpus().count() <= areas + 1 && memory("VmSize") < before + ANNEX);
+        // What follows such a spare is some other mapping.
+        assert!(!is_near(&old));
+    });
+}
+
+#[test]
+fn spare_does_without_an_annex_once_the_address_space_is_capped() {
+    in_child(&[], || counts_on_one_spare_after(|| cap_address_space(4 * ANNEX))).passed();
+}
+
+#[test]
+fn spare_does_without_an_annex_once_mprotect_is_refused() {
+    let body = || counts_on_one_spare_after(|| refuse(&[libc::SYS_mprotect], libc::EPERM));
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn boxes_count_where_mprotect_is_refused_before_or_after_start_up() {
+    let body = || {
+        if std::env::var_os("STARTS_FIRST").is_some() {
+            backend();
+        }
+        // The allocator may need the call too, so this gives it room first.
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(100 << 10)));
+        refuse(&[libc::SYS_mprotect], libc::EPERM);
+        let count = Count::zeroed();
+        assert_eq!((0..100).map(|_| count_two(&count)).sum::<u64>(), count.sum());
+        assert!(backend() != Backend::Rseq || cpus().count() == online_cpus().count());
+    };
+    in_child(&[], body).passed();
+    in_child(&[("STARTS_FIRST", "1")], body).passed();
+}
+
+#[test]
+fn pages_go_back_without_those_of_neighbouring_chunks() {
+    /// With pages of 4 KiB, a chunk holds this many words.
+    const CHUNK: usize = 4096;
+    let body = || {
+        let new = |_| Some(PerCpuBox::new(|_| Local::new(1usize)));
+        let mut all = Vec::from_iter((0..12 * CHUNK).map(new));
+        let is_kept = |index: usize| (index / CHUNK).is_multiple_of(3);
+        (0..all.len()).filter(|&index| !is_kept(index)).for_each(|index| all[index] = None);
+        for count in all.iter().flatten() {
+            assert!(cpus().all(|cpu| count.try_remote(cpu).is_some_and(|copy| copy.read() == 1)));
+        }
+    };
+    in_child(&[], body).passed();
+}
