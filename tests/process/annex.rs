@@ -4,9 +4,10 @@ use percpu_runtime::{
     Backend, Local, LocalStack, PerCpuBox, PreemptGuard, backend, cpus, field, on_each_cpu,
     online_cpus,
 };
-use percpu_tests::linux::{cap_address_space, memory, refuse};
+use percpu_tests::linux::{cap_address_space, memory, refuse, trap};
 use percpu_tests::{
-    idle, in_child, on_both_backends, on_new_area, stay_on_one_cpu, stress, while_held,
+    idle, in_child, on_both_backends, on_new_area, sleep_in_guards, stay_on_one_cpu, stress,
+    while_held,
 };
 
 use crate::COUNT;
@@ -15,12 +16,28 @@ const ANNEX: usize = 32 << 20;
 
 type Count = PerCpuBox<Local<u64>>;
 
+#[derive(Default)]
+#[repr(align(256))]
+struct OverAligned;
+
 /// Whether each area has the box at the same distance from its statics.
 fn is_near(count: &Count) -> bool {
     let address = |copy: &Local<u64>| std::ptr::from_ref(copy).addr();
     let distance = |cpu| address(count.remote(cpu)).wrapping_sub(address(COUNT.remote(cpu)));
     cpus()
         .all(|cpu| distance(cpu) < 2 * ANNEX && Some(distance(cpu)) == cpus().map(distance).next())
+}
+
+/// The size of the anonymous mappings that can only be read, which only annexes are.
+fn read_only_bytes() -> usize {
+    let size = |line: &str| {
+        let [range, "r--p", _, _, "0"] = Vec::from_iter(line.split_whitespace())[..] else {
+            return 0;
+        };
+        let (start, end) = range.split_once('-').unwrap();
+        usize::from_str_radix(end, 16).unwrap() - usize::from_str_radix(start, 16).unwrap()
+    };
+    std::fs::read_to_string("/proc/self/maps").unwrap().lines().map(size).sum()
 }
 
 /// Adds 2, as `crate::count_two` does.
@@ -39,10 +56,6 @@ fn ballast() -> Vec<PerCpuBox<[u8]>> {
 
 #[test]
 fn first_boxes_are_near_in_each_area_and_so_are_those_that_reuse_their_room() {
-    #[derive(Default)]
-    #[repr(align(256))]
-    struct OverAligned;
-
     let body = || {
         let _far = PerCpuBox::<OverAligned>::default();
         let first = Count::zeroed();
@@ -53,6 +66,27 @@ fn first_boxes_are_near_in_each_area_and_so_are_those_that_reuse_their_room() {
         assert!(!is_near(&Count::zeroed()));
         drop(ballast);
         assert_eq!(is_near(&Count::zeroed()), backend() == Backend::Rseq);
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn each_alignment_holds_in_each_area() {
+    #[derive(Default)]
+    #[repr(align(128))]
+    struct Aligned;
+
+    fn assert_aligned<T: Default + Send + Sync + 'static>() {
+        let values = PerCpuBox::<T>::default();
+        assert!(
+            values.iter().all(|copy| std::hint::black_box(std::ptr::from_ref(copy)).is_aligned())
+        );
+    }
+    let body = || {
+        let _first = Count::zeroed();
+        on_new_area(|_| ());
+        assert_aligned::<Aligned>();
+        assert_aligned::<OverAligned>();
     };
     in_child(&[], body).passed();
 }
@@ -91,16 +125,24 @@ fn far_boxes_are_exact_and_make_no_spares() {
 }
 
 #[test]
-fn annexes_leave_a_capped_address_space_to_the_program() {
+fn annexes_leave_most_of_a_capped_address_space_to_the_program() {
     let body = || {
         // SAFETY: the call has no terms.
         let online = unsafe { libc::sysconf(libc::_SC_NPROCESSORS_ONLN) } as usize;
-        cap_address_space(online.saturating_mul(4 * ANNEX).min(1 << 30));
-        let (before, count) = (memory("VmSize"), Count::zeroed());
+        let annexes: usize = std::env::var("ANNEXES_FOR_EACH_CPU").unwrap().parse().unwrap();
+        let room = (online * annexes).saturating_mul(ANNEX).min(usize::MAX / 4);
+        cap_address_space(room);
+        let (limit, count) = (memory("VmSize") + room, Count::zeroed());
         assert_eq!((0..100).map(|_| count_two(&count)).sum::<u64>(), count.sum());
-        assert!(memory("VmSize") - before < ANNEX);
+        assert!(backend() != Backend::Rseq || cpus().count() == online);
+        sleep_in_guards(online + 20, &|guard| count.local(guard).inc());
+        assert_eq!(count.sum(), 220 + online as u64);
+        assert!(read_only_bytes() <= limit / 8, "{} of {limit}", read_only_bytes());
     };
-    in_child(&[], body).passed();
+    // With these there is room for no annex, for about those of the CPUs, and for some spares too.
+    for annexes in ["4", "7", "8", "9", "20"] {
+        in_child(&[("ANNEXES_FOR_EACH_CPU", annexes), ("MALLOC_ARENA_MAX", "1")], body).passed();
+    }
 }
 
 /// Counts while another thread holds this CPU's area, once `restrict` has ruled out a further annex.
@@ -117,14 +159,13 @@ fn counts_on_one_spare_after(restrict: fn()) {
             assert_eq!((0..100).map(|_| count_two(count)).sum::<u64>(), count.sum() - before);
         }
         assert!(cpus().count() <= areas + 1 && memory("VmSize") < before + ANNEX);
-        // What follows such a spare is some other mapping.
-        assert!(!is_near(&old));
+        assert!(PreemptGuard::try_new().is_some(), "the spare is free");
     });
 }
 
 #[test]
 fn spare_does_without_an_annex_once_the_address_space_is_capped() {
-    in_child(&[], || counts_on_one_spare_after(|| cap_address_space(4 * ANNEX))).passed();
+    in_child(&[], || counts_on_one_spare_after(|| cap_address_space(ANNEX / 2))).passed();
 }
 
 #[test]
@@ -134,20 +175,37 @@ fn spare_does_without_an_annex_once_mprotect_is_refused() {
 }
 
 #[test]
-fn boxes_count_where_mprotect_is_refused_before_or_after_start_up() {
+fn spare_with_no_annex_leaves_the_memory_that_follows_it_alone() {
+    let body = || {
+        stay_on_one_cpu();
+        let count = Count::zeroed();
+        while_held(|_| {
+            cap_address_space(ANNEX / 2);
+            trap(&[libc::SYS_mprotect]);
+            assert_eq!(count_two(&count), count.sum());
+        });
+    };
+    in_child(&[], body).passed();
+}
+
+#[test]
+fn boxes_count_where_the_calls_for_annexes_are_refused_before_or_after_start_up() {
     let body = || {
         if std::env::var_os("STARTS_FIRST").is_some() {
             backend();
         }
         // The allocator may need the call too, so this gives it room first.
         drop(std::hint::black_box(Vec::<u8>::with_capacity(100 << 10)));
-        refuse(&[libc::SYS_mprotect], libc::EPERM);
+        let call = std::env::var("REFUSED").unwrap().parse().unwrap();
+        refuse(&[call], libc::EPERM);
         let count = Count::zeroed();
         assert_eq!((0..100).map(|_| count_two(&count)).sum::<u64>(), count.sum());
         assert!(backend() != Backend::Rseq || cpus().count() == online_cpus().count());
     };
-    in_child(&[], body).passed();
-    in_child(&[("STARTS_FIRST", "1")], body).passed();
+    for call in [libc::SYS_mprotect, libc::SYS_prlimit64].map(|call| call.to_string()) {
+        in_child(&[("REFUSED", &call)], body).passed();
+        in_child(&[("REFUSED", &call), ("STARTS_FIRST", "1")], body).passed();
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::slab;
 use super::thread::{self, Thread};
 use super::{choice, current_cpu, os, rseq};
 use crate::arch::sequence::Sequence;
+use crate::backend::Update;
 use crate::layout::area::Area;
 use crate::layout::storage::Route;
 use crate::layout::table;
@@ -87,14 +88,24 @@ impl Thread {
         rseq::sequence(self, near!(STATE).address())
     }
 
-    /// The same, for one copy in `area`, wherever that lies and whatever the thread points at.
+    /// Runs a sequence once on `copy`, wherever that lies and whatever the thread points at.
+    ///
+    /// # Safety
+    ///
+    /// `copy` is that of `area`, and has the type that `update` is for.
     #[inline(always)]
-    pub(super) fn sequence_on(&self, area: Area, copy: *mut u8) -> Option<(Sequence, Route)> {
+    pub(super) unsafe fn run_sequence_on<U: Update>(
+        &self,
+        area: Area,
+        copy: *mut u8,
+        update: U,
+    ) -> Option<U::Output> {
         // Any constant can stand for the base but 0, which a sequence gives for a miss.
         const BASE: usize = 1;
         let owner = core::ptr::from_ref(area.claim()).expose_provenance() - BASE;
         let route = Route::Direct { address: copy.expose_provenance() - BASE };
-        Some((rseq::sequence_from(self, &BASE, owner)?, route))
+        // SAFETY: from that base, `owner` leads to the area's owner word and the route to its copy.
+        unsafe { update.in_sequence(rseq::sequence_from(self, &BASE, owner)?, route) }
     }
 
     /// The area of the thread's guards, if it has any.
@@ -200,14 +211,22 @@ fn new_area(key: Key, owner: usize) -> Option<Area> {
     Some(area)
 }
 
-/// Makes the bytes at this distance from the base writable, if they are in the area's annex.
+/// How far each annex is from its area's base, if the process has those. An annex is aligned to
+/// `CACHE_LINE`, and no more.
 #[cfg(has_rseq)]
-pub(crate) fn open_annex(area: Area, distance: usize, len: usize) -> Option<*mut u8> {
-    let offset = distance.checked_sub(super::annex::distance()?)?;
-    let is_inside = area.claim().key().is_sequenced() && offset + len <= super::annex::SIZE;
-    let bytes = area.base().wrapping_add(distance);
+pub(crate) fn annex_distance() -> Option<usize> {
+    let extent = slab::has_annexes().then(crate::layout::template::extent)?;
+    Some(extent.start + extent.layout().size())
+}
+
+/// Makes these bytes of the area's annex writable, if it has one and the system agrees.
+#[cfg(has_rseq)]
+pub(crate) fn open_annex(area: Area, offset: usize, len: usize) -> Option<*mut u8> {
+    assert!(offset + len <= super::annex::SIZE);
+    let distance = annex_distance().filter(|_| area.claim().key().is_sequenced())?;
+    let bytes = area.base().wrapping_add(distance + offset);
     // SAFETY: the process has annexes, so each area with such a key has one.
-    (is_inside && unsafe { os::memory::make_writable(bytes, len) }).then_some(bytes)
+    unsafe { os::memory::make_writable(bytes, len) }.then_some(bytes)
 }
 
 /// On the fallback an area has no memory of its own, only a number.

@@ -39,7 +39,7 @@ mod this_cpu;
 mod visit;
 
 #[cfg(has_rseq)]
-pub(crate) use areas::open_annex;
+pub(crate) use areas::{annex_distance, open_annex};
 pub(crate) use guard::{RawGuard, RawMask, current_area, has_guard, set_flag};
 pub(crate) use os::{memory, pause, process_id};
 pub(crate) use startup::{kind, portable_cause, start};

@@ -3,7 +3,9 @@
 use core::alloc::Layout;
 use core::ptr::NonNull;
 
-pub(super) fn decide(_areas: usize) {}
+pub(super) fn budget() -> usize {
+    0
+}
 
 pub(super) fn padded_size() -> usize {
     0

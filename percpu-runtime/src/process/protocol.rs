@@ -189,19 +189,27 @@ fn replace(word: &AtomicUsize, old: usize, new: usize) -> bool {
 }
 
 /// Claims this CPU's home area, or else one of its spares. It fails only if all of those are taken
-/// and it may not make another. It never waits: after a few tries it claims atomically, and then
-/// each retry means that another thread has made progress.
+/// and it may not make another. It never waits: after a few tries it claims atomically, and each
+/// retry then means that another thread has made progress.
 pub(super) fn claim<A: AnyArea>(token: Token, may_grow: bool) -> Option<A> {
-    let mut sequenced = (0..MAX_RESTARTS).map_while(|_| A::sequence_cpu()).fuse();
+    let mut sequences_left = MAX_RESTARTS;
     loop {
-        let key = sequenced.next().map_or_else(|| Key::atomic(A::likely_cpu()), Key::sequenced);
+        let cpu = (sequences_left > 0).then(A::sequence_cpu).flatten();
+        sequences_left = cpu.map_or(0, |_| sequences_left - 1);
+        let key = cpu.map_or_else(|| Key::atomic(A::likely_cpu()), Key::sequenced);
         let home = A::home(key.cpu(), may_grow).filter(|area| area.claim().key() == key);
         let free = home.into_iter().chain(A::spares()).find(|area| area.claim().offer(key));
         let claimed = match free {
             Some(area) if key.is_sequenced() => area.claim_in_sequence(),
             Some(area) => area.claim().try_atomically(key.cpu(), token).then_some(area),
-            None if may_grow => A::new_spare(key, token),
-            None => return None,
+            None => match may_grow.then(|| A::new_spare(key, token)).flatten() {
+                // The CPU may have atomic areas, and can always get one.
+                None if key.is_sequenced() => {
+                    sequences_left = 0;
+                    continue;
+                }
+                spare => Some(spare?),
+            },
         };
         if let Some(area) = claimed {
             area.claim().unpark();

@@ -1,5 +1,8 @@
-//! Memory for areas. Those of the CPUs that are online at start-up share one slab, so that reading
-//! all of them touches few pages. Each later area has memory of its own.
+//! Memory for areas. Those of the CPUs that are online at start-up share one mapping, the *slab*.
+//! Unless they have annexes, reading all of them then touches few pages. Each later area has memory
+//! of its own.
+//!
+//! If the slab has annexes, so has each area that a sequence can match. If not, no area has one.
 
 use core::alloc::Layout;
 use core::ptr::{self, NonNull};
@@ -9,43 +12,72 @@ use crate::layout::template;
 use crate::word::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use crate::word::atomic::{AtomicPtr, AtomicUsize};
 
+/// Null until start-up has settled it. Then it is the slab, if there is one, plus flags.
 static SLAB: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
+const IS_SETTLED: usize = 1;
+const HAS_ANNEXES: usize = 2;
+
 /// The number of copies in the slab. The first answer stands.
 static CAPACITY: AtomicUsize = AtomicUsize::new(0);
 static TAKEN: AtomicUsize = AtomicUsize::new(0);
+/// How many later areas may still have an annex.
+static ANNEXES_LEFT: AtomicUsize = AtomicUsize::new(0);
 
 /// Makes the slab, unless another caller has. If memory is short there is none.
 pub(super) fn reserve(count: usize) {
     let count = CAPACITY.compare_exchange(0, count, Relaxed, Relaxed).err().unwrap_or(count);
-    annex::decide(count);
-    if SLAB.load(Acquire).is_null() {
-        let Some((slab, layout)) = copies(count, annex::padded_size()) else { return };
-        if SLAB.compare_exchange(ptr::null_mut(), slab.as_ptr(), AcqRel, Acquire).is_err() {
-            // SAFETY: nobody else has seen this one.
-            unsafe { os::memory::free(slab.as_ptr(), layout) };
-        }
+    if !SLAB.load(Acquire).is_null() {
+        return;
     }
+    let left = annex::budget().checked_sub(count);
+    let with_annexes = left.and_then(|_| copies(count, annex::padded_size()));
+    if let (Some(left), Some(_)) = (left, with_annexes) {
+        ANNEXES_LEFT.store(left, Relaxed);
+    }
+    let flags = IS_SETTLED | with_annexes.map_or(0, |_| HAS_ANNEXES);
+    let made = with_annexes.or_else(|| copies(count, 0));
+    let slab = made.map_or(ptr::null_mut(), |(slab, _)| slab.as_ptr());
+    let first = SLAB.compare_exchange(ptr::null_mut(), slab.wrapping_add(flags), AcqRel, Acquire);
+    if let (Err(_), Some((_, layout))) = (first, made) {
+        // SAFETY: nobody else has seen this one.
+        unsafe { os::memory::free(slab, layout) };
+    }
+}
+
+/// It is valid once the caller has been through [`reserve`].
+pub(super) fn has_annexes() -> bool {
+    SLAB.load(Acquire).addr() & HAS_ANNEXES != 0
 }
 
 /// A copy of the template that nobody else has. It is never freed.
 ///
 /// One for sequences has an annex, if the process has those. Only that can fail.
 pub(super) fn take(is_for_sequences: bool) -> Option<NonNull<u8>> {
-    let (slab, annex) = (NonNull::new(SLAB.load(Acquire)), annex::padded_size());
-    let position = slab.map_or(0, |_| TAKEN.fetch_add(1, Relaxed));
-    if let Some(slab) = slab.filter(|_| position < CAPACITY.load(Relaxed)) {
-        // SAFETY: the slab has that many copies.
-        return Some(unsafe { slab.add(position * stride(annex)) });
+    let (slab, capacity) = (SLAB.load(Acquire), CAPACITY.load(Relaxed));
+    let annex = if has_annexes() { annex::padded_size() } else { 0 };
+    if let Some(slab) = NonNull::new(slab.map_addr(|slab| slab & !(IS_SETTLED | HAS_ANNEXES))) {
+        let next = |taken| (taken < capacity).then_some(taken + 1);
+        if let Ok(position) = TAKEN.fetch_update(Relaxed, Relaxed, next) {
+            // SAFETY: the slab has that many copies.
+            return Some(unsafe { slab.add(position * stride(annex)) });
+        }
     }
-    // Mappings of one size would each fill the top of an aligned gap, and share one set of the TLB.
-    let annex = if is_for_sequences && annex != 0 { annex + position % 256 * 4096 } else { 0 };
-    let copy = copies(1, annex).map(|(copy, _)| copy);
-    if copy.is_none() && annex == 0 {
+    if is_for_sequences && annex != 0 {
+        let left = ANNEXES_LEFT.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).ok()?;
+        // Mappings of one size would each fill the top of an aligned gap, and share a set of the TLB.
+        let copy = copies(1, annex + left % 256 * 4096);
+        if copy.is_none() {
+            // Asking again would slow each claim of a spare.
+            ANNEXES_LEFT.store(0, Relaxed);
+        }
+        return copy.map(|(copy, _)| copy);
+    }
+    let Some((copy, _)) = copies(1, 0) else {
         let size = template::extent().layout().size();
         os::report(format_args!("memory allocation of {size} bytes for a per-CPU area failed"));
         std::process::abort();
-    }
-    copy
+    };
+    Some(copy)
 }
 
 /// An odd multiple of the alignment, so that one variable's copies spread over the cache's sets.

@@ -1,7 +1,8 @@
 //! Updates without a guard: one sequence at the call site, and one call for all else.
 //!
 //! A thread that is preempted inside a guard sends the next one to a spare. So a thread that runs
-//! sequences takes a guard here only if another holds its CPU's area, or its sequences keep aborting.
+//! sequences takes a guard here only if another holds its CPU's area, or that has an atomic key, or
+//! its sequences keep aborting.
 
 use super::guard::RawGuard;
 use super::protocol::{self, AnyArea, MAX_RESTARTS};
@@ -97,9 +98,8 @@ unsafe fn in_area<U: Update, S: Storage + ?Sized>(
         return Some(unsafe { update.as_owner(copy) });
     }
     let Some(cpu) = cpu() else {
-        let (sequence, route) = thread.sequence_on(area, copy)?;
-        // SAFETY: the sequence is this thread's, and the route leads to the copy.
-        return unsafe { update.in_sequence(sequence, route) };
+        // SAFETY: the copy is the area's, and has the update's type.
+        return unsafe { thread.run_sequence_on(area, copy, update) };
     };
     area.claim().try_atomically(cpu, thread.token()).then_some(())?;
     // SAFETY: the claim counts one guard, which makes the thread the owner of the copy.
@@ -150,16 +150,18 @@ unsafe fn in_home_area<U: Update, S: Storage + ?Sized>(
     thread: &Thread,
 ) -> Option<Attempt<U::Output>> {
     startup::prepare(thread);
-    thread.held_area().is_none().then_some(())?;
+    if thread.held_area().is_some() {
+        return None;
+    }
     for _ in 0..MAX_RESTARTS {
         let area = protocol::open_to_sequences()?;
         // SAFETY: the thread is prepared and holds no area, and this one was free.
         unsafe { thread.point_at(area) };
         let Some(copy) = storage::find(storage, area) else { return Some(Attempt::NoCopy(area)) };
-        let (sequence, route) = thread.sequence_on(area, copy)?;
-        // SAFETY: the sequence is this thread's, and the route leads to the copy.
-        let output =
-            unsafe { update.in_sequence(sequence, route).or_else(|| update.if_refused(copy)) };
+        // SAFETY: the copy is the area's, and has the update's type.
+        let output = unsafe {
+            thread.run_sequence_on(area, copy, update).or_else(|| update.if_refused(copy))
+        };
         if let Some(output) = output {
             return Some(Attempt::Done(output));
         }

@@ -56,8 +56,15 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "an area with no annex is taken to have one",
         file: "process/areas.rs",
-        right: "area.claim().key().is_sequenced() && offset",
-        wrong: "offset",
+        right: "area.claim().key().is_sequenced()",
+        wrong: "len > 0",
+        caught_by: &["process annex::spare_with_no_annex"],
+    },
+    Mutant {
+        name: "a claim overlooks the spares that have no annex",
+        file: PROTOCOL,
+        right: "None if key.is_sequenced() => {",
+        wrong: "None if key.is_sequenced() && may_grow => {",
         caught_by: &["process annex::spare_does_without"],
     },
     Mutant {
@@ -65,13 +72,13 @@ pub const MUTANTS: &[Mutant] = &[
         file: "process/annex.rs",
         right: "SHARE: usize = 8",
         wrong: "SHARE: usize = 1",
-        caught_by: &["process annex::annexes_leave", "process annex::spare_does_without"],
+        caught_by: &["process annex::annexes_leave"],
     },
     Mutant {
         name: "a program with no boxes gets annexes",
         file: "process/annex.rs",
         right: "users::any_makes_boxes()",
-        wrong: "(users::any_makes_boxes() || areas > 0)",
+        wrong: "(users::any_makes_boxes() || SIZE > 0)",
         caught_by: &["no_boxes statics"],
     },
     Mutant {
@@ -93,7 +100,7 @@ pub const MUTANTS: &[Mutant] = &[
         file: "extras/boxes/blocks.rs",
         right: "align > CACHE_LINE",
         wrong: "align > CACHE_LINE * MAX_ALIGN",
-        caught_by: &["api zeroed::slice_may_be"],
+        caught_by: &["process annex::each_alignment"],
     },
     Mutant {
         name: "a chunk's neighbour is discarded while it is in use",

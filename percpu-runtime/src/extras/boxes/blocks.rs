@@ -36,14 +36,19 @@ pub(super) fn value_granules(block: usize) -> Range<usize> {
     size(block) / GRANULE / 8..size(block) / GRANULE
 }
 
+/// Where a block would start in an annex.
+#[cfg(has_rseq)]
+fn offset_in_annex(block: usize) -> Option<usize> {
+    const { assert!(size(NEAR.end) - size(NEAR.start) <= backend::annex::SIZE) };
+    NEAR.contains(&block).then(|| size(block) - size(NEAR.start))
+}
+
 /// How far a near block is from each base.
 pub(super) fn distance(_block: usize) -> Option<usize> {
     #[cfg(has_rseq)]
-    if NEAR.contains(&_block) {
-        const { assert!(size(NEAR.end) - size(NEAR.start) <= backend::annex::SIZE) };
-        return Some(backend::annex::distance()? + size(_block) - size(NEAR.start));
-    }
-    None
+    return Some(offset_in_annex(_block)? + backend::annex_distance()?);
+    #[cfg(not(has_rseq))]
+    return None;
 }
 
 /// Whether a near block could not keep this alignment.
@@ -64,9 +69,11 @@ pub(super) fn suitable(count: usize, align: usize) -> Range<usize> {
 /// The copy of `block` in `area`, which gets one now if it has none.
 pub(super) fn ensure_in(area: Area, block: usize) -> Option<*mut u8> {
     let entry = area.blocks().get(block)?;
-    // An area with no annex runs no sequence, so its near blocks may be anywhere.
+    // Failing this, the copy may be anywhere. The annex's flags then stay zero, so call sites miss.
     #[cfg(has_rseq)]
-    if let Some(copy) = distance(block).and_then(|at| backend::open_annex(area, at, size(block))) {
+    if let Some(copy) =
+        offset_in_annex(block).and_then(|at| backend::open_annex(area, at, size(block)))
+    {
         let installed = entry.compare_exchange(core::ptr::null_mut(), copy, AcqRel, Acquire);
         return Some(installed.err().unwrap_or(copy));
     }

@@ -27,8 +27,8 @@ static CURSORS: [AtomicU32; 2 * Position::GRANULE_BITS] =
 static USED: AtomicUsize = AtomicUsize::new(0);
 static FREED: AtomicUsize = AtomicUsize::new(0);
 
-/// The last chunk that became free, or 0. It keeps its pages, so that a box that is made and
-/// dropped in a loop costs no system call.
+/// The last chunk that became free, or 0. It is not discarded until another is free, so that a box
+/// that is made and dropped in a loop costs no system call.
 static IDLE_CHUNK: AtomicU32 = AtomicU32::new(0);
 
 /// Why a [`PerCpuBox`](crate::PerCpuBox) could not be made.
@@ -38,7 +38,8 @@ pub enum BoxError {
     /// The system, or the kernel's allocator, has no memory left.
     OutOfMemory,
     /// The 224 MiB that each CPU has for boxes have no gap that is large enough. A process has as
-    /// much again for sizes that 256 does not divide.
+    /// much again for sizes that 256 does not divide. With rseq, values that are aligned to 256 or
+    /// more may be kept to that part.
     Full,
     /// The value is larger than 112 MiB.
     TooLarge,

@@ -47,6 +47,12 @@ use crate::layout::storage::Whole;
 /// | [`new`](Self::new) or `default`, where the value is small and all zeros | Those, and the flags of each other CPU |
 /// | Any other | Each CPU of the machine, even those that the process may not run on |
 ///
+/// # Speed
+///
+/// With rseq, the first 27 MiB of values lie in address space that each area has reserved, and their
+/// `this_cpu_*` operations cost little more than a static's. Those of later values, and of values
+/// aligned to more than 128 bytes, take about three times as long.
+///
 /// # Areas that arrive later
 ///
 /// The box keeps its initialiser. A CPU or spare that gets its area later gets its value on first

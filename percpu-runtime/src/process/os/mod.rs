@@ -103,7 +103,7 @@ pub(crate) mod memory {
 
     use super::system;
     #[cfg(has_rseq)]
-    pub(crate) use super::system::{could_reserve, make_writable, reserve};
+    pub(crate) use super::system::{address_space_limit, make_writable, reserve};
     pub(crate) use super::system::{discard, discardable_page};
 
     #[cfg(has_leak_checker)]

@@ -21,18 +21,13 @@ pub(crate) fn reserve(layout: Layout) -> Option<NonNull<u8>> {
     map(layout, libc::PROT_READ)
 }
 
-/// Whether the system would let the process [`reserve`] this much, and make some of it writable.
+/// The most address space that the process may have, if the system says.
 #[cfg(has_rseq)]
-pub(crate) fn could_reserve(bytes: usize) -> bool {
-    let Ok(layout) = Layout::from_size_align(bytes, 1) else { return false };
-    // `mlockall` would have the system fill a mapping that can be read.
-    let Some(trial) = map(layout, libc::PROT_NONE) else { return false };
-    // SAFETY: the mapping is this function's.
-    unsafe {
-        let is_allowed = make_writable(trial.as_ptr(), 1);
-        free(trial.as_ptr(), layout);
-        is_allowed
-    }
+pub(crate) fn address_space_limit() -> Option<usize> {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the limit is writable.
+    let outcome = keeping_errno(|| unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) });
+    (outcome == 0).then_some(limit.rlim_cur as usize)
 }
 
 /// Makes each page writable that has any of these bytes. Tells whether it did.
