@@ -31,7 +31,8 @@ const RISCV64_OPTIONS: &str = "64BIT ARCH_RV64I MMU SMP FPU RISCV_ISA_C SOC_VIRT
     PROC_FS SYSFS DEVTMPFS JUMP_LABEL";
 
 /// That kernel has no seccomp filters, which would need its whole network stack.
-const NEED_SECCOMP: &[&str] = &["sandbox::", "keeps_errno", "without_sys"];
+const NEED_SECCOMP: &[&str] =
+    &["sandbox::", "keeps_errno", "without_sys", "_refused", "spare_with_no_annex"];
 
 fn riscv64_linux() -> Result<PathBuf> {
     let folder = work_folder("riscv64-linux")?;
