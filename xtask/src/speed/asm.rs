@@ -149,6 +149,19 @@ fn loops_load_the_offsets_once(linked: &Path) -> Result<()> {
     Ok(())
 }
 
+/// A few bytes more make the increment measurably slower.
+fn box_increment_fits_a_cache_line(linked: &Path) -> Result<()> {
+    let text = command("llvm-objdump --disassemble-symbols=box_inc").arg(linked).text()?;
+    let address_of = |mark: &str| {
+        let line = text.lines().find(|line| line.contains(mark))?;
+        u64::from_str_radix(line.trim_start().split([' ', ':']).next()?, 16).ok()
+    };
+    let (start, ret) = address_of("<box_inc>:").zip(address_of("\tret")).context("no box_inc")?;
+    ensure!(ret - start < 64, "box_inc does not fit a cache line:\n{text}");
+    println!("x86_64 Linux: a box's increment takes {} bytes, to its return", ret - start + 1);
+    Ok(())
+}
+
 pub fn check() -> Result<()> {
     setup::require("asm")?;
 
@@ -163,6 +176,7 @@ pub fn check() -> Result<()> {
     ensure!(bytes <= MOST_BYTES, "an increment takes {bytes} bytes, over {MOST_BYTES}");
     println!("x86_64 Linux: an increment takes {bytes} bytes");
     loops_load_the_offsets_once(&linked)?;
+    box_increment_fits_a_cache_line(&linked)?;
 
     let hosted =
         ["aarch64-unknown-linux-gnu", "riscv64gc-unknown-linux-gnu"].map(|target| (target, ""));
