@@ -151,14 +151,14 @@ fn counts_on_one_spare_after(restrict: fn()) {
     let old = Count::zeroed();
     count_two(&old);
     while_held(|_| {
-        let (areas, before) = (cpus().count(), memory("VmSize"));
+        let (areas, before) = (cpus().count(), read_only_bytes());
         restrict();
         let new = Count::default();
         for count in [&old, &new] {
             let before = count.sum();
             assert_eq!((0..100).map(|_| count_two(count)).sum::<u64>(), count.sum() - before);
         }
-        assert!(cpus().count() <= areas + 1 && memory("VmSize") < before + ANNEX);
+        assert!(cpus().count() <= areas + 1 && read_only_bytes() <= before);
         assert!(PreemptGuard::try_new().is_some(), "the spare is free");
     });
 }

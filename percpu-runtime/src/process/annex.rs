@@ -14,9 +14,9 @@ use crate::layout::template;
 
 pub(crate) const SIZE: usize = 32 << 20;
 
-/// Annexes take at most one part in this many of a limit on the address space.
+/// Annexes may take about one part in this many of a limit on the address space.
 const SHARE: usize = 8;
-/// They never take more than this, which is a quarter of what some processors give a process.
+/// With no limit they may take about this, which is a quarter of what some processors give a process.
 const MOST_BYTES: usize = 64 << 30;
 
 /// How many annexes the process can afford, or 0 if it has no use for them.

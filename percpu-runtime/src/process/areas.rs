@@ -1,5 +1,7 @@
 //! Makes a process's areas, and presents them to the protocol.
 
+use core::ptr::NonNull;
+
 use super::protocol::{AnyArea, Claim, Key, PARKED, Token};
 #[cfg(not(fallback))]
 use super::slab;
@@ -169,9 +171,22 @@ protect!(new_home, new_spare);
 /// Makes the areas of the online CPUs. At least one area exists afterwards.
 pub(super) fn make_first() {
     let online = || os::online_cpus().filter(|&cpu| cpu < choice::cpu_limit());
-    #[cfg(not(fallback))]
-    slab::reserve(online().count());
-    online().for_each(|cpu| _ = home(cpu));
+    // Racing callers list the same areas, so none is wasted. If a CPU goes offline meanwhile, the
+    // last comes twice.
+    let (mut cpus, mut cpu) = (online(), 0);
+    let prepare = |memory| {
+        cpu = cpus.next().unwrap_or(cpu);
+        let key = home_key(cpu);
+        // SAFETY: the memory is a copy of the template, which nobody else has seen.
+        unsafe { new_area_in(memory, key, key.0) };
+    };
+    // SAFETY: each copy in the slab has become an area, by some caller's `prepare`.
+    let as_area = |memory| unsafe { Area::new(memory) };
+    let mut homes = slab::settle(online().count(), prepare).map(as_area).peekable();
+    if homes.peek().is_none() {
+        online().for_each(|cpu| _ = home(cpu));
+    }
+    homes.for_each(|area| _ = area.insert(area.claim().key().cpu()));
     first();
 }
 
@@ -185,12 +200,16 @@ fn first() -> Area {
     table::areas().next().or_else(|| home(0)).expect("the CPU limit is at least 1")
 }
 
+fn home_key(cpu: usize) -> Key {
+    if choice::uses_rseq() { Key::sequenced(cpu) } else { Key::atomic(cpu) }
+}
+
 /// A caller that loses the race to list it leaves its own copy unused.
 #[cold]
 fn new_home(cpu: usize) -> Area {
     let vacant = |key: Key| new_area(key, key.0);
-    let sequenced = choice::uses_rseq().then(|| vacant(Key::sequenced(cpu))).flatten();
-    let area = sequenced.or_else(|| vacant(Key::atomic(cpu))).expect("it needs no annex");
+    let area =
+        vacant(home_key(cpu)).or_else(|| vacant(Key::atomic(cpu))).expect("it needs no annex");
     area.insert(cpu).err().unwrap_or(area)
 }
 
@@ -203,12 +222,20 @@ fn new_spare(key: Key, token: Token) -> Option<Area> {
 
 /// It fails only if the key is for sequences, and there is no room for an annex.
 fn new_area(key: Key, owner: usize) -> Option<Area> {
-    // SAFETY: the memory is a copy of the template, and this area's for ever.
-    let area = unsafe { Area::new(slab::take(key.is_sequenced())?) };
+    // SAFETY: the memory is a copy of the template, which nobody else has.
+    Some(unsafe { new_area_in(slab::add(key.is_sequenced())?, key, owner) })
+}
+
+/// # Safety
+///
+/// As for [`Area::new`], and nobody else has seen the memory.
+unsafe fn new_area_in(memory: NonNull<u8>, key: Key, owner: usize) -> Area {
+    // SAFETY: the terms are the caller's.
+    let area = unsafe { Area::new(memory) };
     area.claim().key.store(key.0, Relaxed);
     area.claim().vacancy.store(key.0, Relaxed);
     area.claim().owner.store(owner, Relaxed);
-    Some(area)
+    area
 }
 
 /// How far each annex is from its area's base, if the process has those. An annex is aligned to
@@ -236,7 +263,14 @@ mod slab {
 
     use super::{AtomicUsize, Relaxed};
 
-    pub(super) fn take(_is_for_sequences: bool) -> Option<NonNull<u8>> {
+    pub(super) fn settle(
+        _: usize,
+        _: impl FnMut(NonNull<u8>),
+    ) -> impl Iterator<Item = NonNull<u8>> {
+        core::iter::empty()
+    }
+
+    pub(super) fn add(_is_for_sequences: bool) -> Option<NonNull<u8>> {
         static MADE: AtomicUsize = AtomicUsize::new(0);
         NonNull::new(ptr::without_provenance_mut(MADE.fetch_add(1, Relaxed) + 1))
     }

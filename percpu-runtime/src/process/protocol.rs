@@ -192,11 +192,12 @@ fn replace(word: &AtomicUsize, old: usize, new: usize) -> bool {
 /// and it may not make another. It never waits: after a few tries it claims atomically, and each
 /// retry then means that another thread has made progress.
 pub(super) fn claim<A: AnyArea>(token: Token, may_grow: bool) -> Option<A> {
-    let mut sequences_left = MAX_RESTARTS;
+    let mut sequenced =
+        (0..MAX_RESTARTS).map_while(|_| A::sequence_cpu()).fuse().map(Key::sequenced);
+    let mut fallen_back = None;
     loop {
-        let cpu = (sequences_left > 0).then(A::sequence_cpu).flatten();
-        sequences_left = cpu.map_or(0, |_| sequences_left - 1);
-        let key = cpu.map_or_else(|| Key::atomic(A::likely_cpu()), Key::sequenced);
+        let key = fallen_back.or_else(|| sequenced.next());
+        let key = key.unwrap_or_else(|| Key::atomic(A::likely_cpu()));
         let home = A::home(key.cpu(), may_grow).filter(|area| area.claim().key() == key);
         let free = home.into_iter().chain(A::spares()).find(|area| area.claim().offer(key));
         let claimed = match free {
@@ -205,7 +206,7 @@ pub(super) fn claim<A: AnyArea>(token: Token, may_grow: bool) -> Option<A> {
             None => match may_grow.then(|| A::new_spare(key, token)).flatten() {
                 // The CPU may have atomic areas, and can always get one.
                 None if key.is_sequenced() => {
-                    sequences_left = 0;
+                    fallen_back = Some(Key::atomic(key.cpu()));
                     continue;
                 }
                 spare => Some(spare?),

@@ -19,56 +19,64 @@ const HAS_ANNEXES: usize = 2;
 
 /// The number of copies in the slab. The first answer stands.
 static CAPACITY: AtomicUsize = AtomicUsize::new(0);
-static TAKEN: AtomicUsize = AtomicUsize::new(0);
-/// How many later areas may still have an annex.
-static ANNEXES_LEFT: AtomicUsize = AtomicUsize::new(0);
 
-/// Makes the slab, unless another caller has. If memory is short there is none.
-pub(super) fn reserve(count: usize) {
+/// How many later areas may have an annex, and how many have asked for one.
+static LATER_ANNEXES: AtomicUsize = AtomicUsize::new(0);
+static ASKED: AtomicUsize = AtomicUsize::new(0);
+
+/// Gives the slab's copies of the template, or none if memory is short. If this call makes them,
+/// `prepare` sees each before any other caller can.
+pub(super) fn settle(
+    count: usize,
+    prepare: impl FnMut(NonNull<u8>),
+) -> impl Iterator<Item = NonNull<u8>> {
     let count = CAPACITY.compare_exchange(0, count, Relaxed, Relaxed).err().unwrap_or(count);
-    if !SLAB.load(Acquire).is_null() {
-        return;
+    if SLAB.load(Acquire).is_null() {
+        make(count, prepare);
     }
-    let left = annex::budget().checked_sub(count);
-    let with_annexes = left.and_then(|_| copies(count, annex::padded_size()));
-    if let (Some(left), Some(_)) = (left, with_annexes) {
-        ANNEXES_LEFT.store(left, Relaxed);
-    }
+    each_copy(SLAB.load(Acquire), count)
+}
+
+fn make(count: usize, prepare: impl FnMut(NonNull<u8>)) {
+    let later = annex::budget().checked_sub(count);
+    LATER_ANNEXES.fetch_max(later.unwrap_or(0), Relaxed);
+    let with_annexes = later.and_then(|_| copies(count, annex::padded_size()));
     let flags = IS_SETTLED | with_annexes.map_or(0, |_| HAS_ANNEXES);
     let made = with_annexes.or_else(|| copies(count, 0));
-    let slab = made.map_or(ptr::null_mut(), |(slab, _)| slab.as_ptr());
-    let first = SLAB.compare_exchange(ptr::null_mut(), slab.wrapping_add(flags), AcqRel, Acquire);
+    let memory = made.map_or(ptr::null_mut(), |(memory, _)| memory.as_ptr());
+    let slab = memory.wrapping_add(flags);
+    each_copy(slab, count).for_each(prepare);
+    let first = SLAB.compare_exchange(ptr::null_mut(), slab, AcqRel, Acquire);
     if let (Err(_), Some((_, layout))) = (first, made) {
         // SAFETY: nobody else has seen this one.
-        unsafe { os::memory::free(slab, layout) };
+        unsafe { os::memory::free(memory, layout) };
     }
 }
 
-/// It is valid once the caller has been through [`reserve`].
+/// `slab` is as in [`SLAB`].
+fn each_copy(slab: *mut u8, count: usize) -> impl Iterator<Item = NonNull<u8>> {
+    let stride = stride(if slab.addr() & HAS_ANNEXES == 0 { 0 } else { annex::padded_size() });
+    let first = slab.map_addr(|slab| slab & !(IS_SETTLED | HAS_ANNEXES));
+    (0..count).map_while(move |position| NonNull::new(first.wrapping_add(position * stride)))
+}
+
+/// It is valid once the caller has been through [`settle`].
 pub(super) fn has_annexes() -> bool {
     SLAB.load(Acquire).addr() & HAS_ANNEXES != 0
 }
 
-/// A copy of the template that nobody else has. It is never freed.
+/// A further copy of the template, which nobody else has. It is never freed.
 ///
 /// One for sequences has an annex, if the process has those. Only that can fail.
-pub(super) fn take(is_for_sequences: bool) -> Option<NonNull<u8>> {
-    let (slab, capacity) = (SLAB.load(Acquire), CAPACITY.load(Relaxed));
-    let annex = if has_annexes() { annex::padded_size() } else { 0 };
-    if let Some(slab) = NonNull::new(slab.map_addr(|slab| slab & !(IS_SETTLED | HAS_ANNEXES))) {
-        let next = |taken| (taken < capacity).then_some(taken + 1);
-        if let Ok(position) = TAKEN.fetch_update(Relaxed, Relaxed, next) {
-            // SAFETY: the slab has that many copies.
-            return Some(unsafe { slab.add(position * stride(annex)) });
-        }
-    }
-    if is_for_sequences && annex != 0 {
-        let left = ANNEXES_LEFT.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).ok()?;
+pub(super) fn add(is_for_sequences: bool) -> Option<NonNull<u8>> {
+    if is_for_sequences && has_annexes() {
+        let next = |asked| (asked < LATER_ANNEXES.load(Relaxed)).then(|| asked + 1);
+        let position = ASKED.fetch_update(Relaxed, Relaxed, next).ok()?;
         // Mappings of one size would each fill the top of an aligned gap, and share a set of the TLB.
-        let copy = copies(1, annex + left % 256 * 4096);
+        let copy = copies(1, annex::padded_size() + position % 256 * 4096);
         if copy.is_none() {
             // Asking again would slow each claim of a spare.
-            ANNEXES_LEFT.store(0, Relaxed);
+            ASKED.store(usize::MAX, Relaxed);
         }
         return copy.map(|(copy, _)| copy);
     }

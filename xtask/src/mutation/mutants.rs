@@ -49,8 +49,8 @@ pub const MUTANTS: &[Mutant] = &[
     Mutant {
         name: "a spare with no annex runs sequences",
         file: "process/areas.rs",
-        right: "slab::take(key.is_sequenced())",
-        wrong: "slab::take(false)",
+        right: "slab::add(key.is_sequenced())",
+        wrong: "slab::add(false)",
         caught_by: &["process annex::spare_does_without", "process annex::first_boxes"],
     },
     Mutant {

@@ -49,9 +49,10 @@ use crate::layout::storage::Whole;
 ///
 /// # Speed
 ///
-/// With rseq, the first 27 MiB of values lie in address space that each area has reserved, and their
-/// `this_cpu_*` operations cost little more than a static's. Those of later values, and of values
-/// aligned to more than 128 bytes, take about three times as long.
+/// With rseq, each area reserves address space for the first 27 MiB of values, whose `this_cpu_*`
+/// operations then cost little more than a static's. They take about three times as long on a value
+/// that does not fit there or is aligned to more than 128 bytes, and where a tight `RLIMIT_AS` rules
+/// the reservation out.
 ///
 /// # Areas that arrive later
 ///
