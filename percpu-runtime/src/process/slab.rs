@@ -70,13 +70,15 @@ pub(super) fn has_annexes() -> bool {
 /// One for sequences has an annex, if the process has those. Only that can fail.
 pub(super) fn add(is_for_sequences: bool) -> Option<NonNull<u8>> {
     if is_for_sequences && has_annexes() {
-        let next = |asked| (asked < LATER_ANNEXES.load(Relaxed)).then(|| asked + 1);
-        let position = ASKED.fetch_update(Relaxed, Relaxed, next).ok()?;
+        let position = ASKED.fetch_add(1, Relaxed);
+        if position >= LATER_ANNEXES.load(Relaxed) {
+            return None;
+        }
         // Mappings of one size would each fill the top of an aligned gap, and share a set of the TLB.
         let copy = copies(1, annex::padded_size() + position % 256 * 4096);
         if copy.is_none() {
             // Asking again would slow each claim of a spare.
-            ASKED.store(usize::MAX, Relaxed);
+            ASKED.fetch_max(LATER_ANNEXES.load(Relaxed), Relaxed);
         }
         return copy.map(|(copy, _)| copy);
     }
