@@ -10,7 +10,7 @@ use percpu_tests::{
     while_held,
 };
 
-use crate::COUNT;
+use crate::{COUNT, count_two_in};
 
 const ANNEX: usize = 32 << 20;
 
@@ -24,8 +24,8 @@ struct OverAligned;
 fn is_near(count: &Count) -> bool {
     let address = |copy: &Local<u64>| std::ptr::from_ref(copy).addr();
     let distance = |cpu| address(count.remote(cpu)).wrapping_sub(address(COUNT.remote(cpu)));
-    cpus()
-        .all(|cpu| distance(cpu) < 2 * ANNEX && Some(distance(cpu)) == cpus().map(distance).next())
+    let first = distance(cpus().next().unwrap());
+    first < 2 * ANNEX && cpus().all(|cpu| distance(cpu) == first)
 }
 
 /// The size of the anonymous mappings that can only be read, which only annexes are.
@@ -38,15 +38,6 @@ fn read_only_bytes() -> usize {
         usize::from_str_radix(end, 16).unwrap() - usize::from_str_radix(start, 16).unwrap()
     };
     std::fs::read_to_string("/proc/self/maps").unwrap().lines().map(size).sum()
-}
-
-/// Adds 2, as `crate::count_two` does.
-fn count_two(count: &Count) -> u64 {
-    count.this_cpu_inc();
-    let guard = PreemptGuard::new();
-    let local = count.local(&guard);
-    local.set(std::hint::black_box(local.read()) + 1);
-    2
 }
 
 /// Leaves no room in the annexes.
@@ -95,7 +86,7 @@ fn each_alignment_holds_in_each_area() {
 fn annexes_are_not_writable_until_they_are_used() {
     let body = || {
         let before = memory("VmData");
-        count_two(&Count::default());
+        count_two_in(&Count::default());
         assert!(memory("VmData") - before <= (1 + cpus().count()) << 20);
     };
     in_child(&[], body).passed();
@@ -120,7 +111,7 @@ fn far_boxes_are_exact_and_make_no_spares() {
         assert_eq!(field!(far.0).sum(), counted);
 
         let count = Count::zeroed();
-        assert_eq!(stress(8, |_| count_two(&count), idle), count.sum());
+        assert_eq!(stress(8, |_| count_two_in(&count), idle), count.sum());
     });
 }
 
@@ -133,7 +124,7 @@ fn annexes_leave_most_of_a_capped_address_space_to_the_program() {
         let room = (online * annexes).saturating_mul(ANNEX).min(usize::MAX / 4);
         cap_address_space(room);
         let (limit, count) = (memory("VmSize") + room, Count::zeroed());
-        assert_eq!((0..100).map(|_| count_two(&count)).sum::<u64>(), count.sum());
+        assert_eq!((0..100).map(|_| count_two_in(&count)).sum::<u64>(), count.sum());
         assert!(backend() != Backend::Rseq || cpus().count() == online);
         sleep_in_guards(online + 20, &|guard| count.local(guard).inc());
         assert_eq!(count.sum(), 220 + online as u64);
@@ -149,14 +140,14 @@ fn annexes_leave_most_of_a_capped_address_space_to_the_program() {
 fn counts_on_one_spare_after(restrict: fn()) {
     stay_on_one_cpu();
     let old = Count::zeroed();
-    count_two(&old);
+    count_two_in(&old);
     while_held(|_| {
         let (areas, before) = (cpus().count(), read_only_bytes());
         restrict();
         let new = Count::default();
         for count in [&old, &new] {
             let before = count.sum();
-            assert_eq!((0..100).map(|_| count_two(count)).sum::<u64>(), count.sum() - before);
+            assert_eq!((0..100).map(|_| count_two_in(count)).sum::<u64>(), count.sum() - before);
         }
         assert!(cpus().count() <= areas + 1 && read_only_bytes() <= before);
         assert!(PreemptGuard::try_new().is_some(), "the spare is free");
@@ -182,7 +173,7 @@ fn spare_with_no_annex_leaves_the_memory_that_follows_it_alone() {
         while_held(|_| {
             cap_address_space(ANNEX / 2);
             trap(&[libc::SYS_mprotect]);
-            assert_eq!(count_two(&count), count.sum());
+            assert_eq!(count_two_in(&count), count.sum());
         });
     };
     in_child(&[], body).passed();
@@ -199,7 +190,7 @@ fn boxes_count_where_the_calls_for_annexes_are_refused_before_or_after_start_up(
         let call = std::env::var("REFUSED").unwrap().parse().unwrap();
         refuse(&[call], libc::EPERM);
         let count = Count::zeroed();
-        assert_eq!((0..100).map(|_| count_two(&count)).sum::<u64>(), count.sum());
+        assert_eq!((0..100).map(|_| count_two_in(&count)).sum::<u64>(), count.sum());
         assert!(backend() != Backend::Rseq || cpus().count() == online_cpus().count());
     };
     for call in [libc::SYS_mprotect, libc::SYS_prlimit64].map(|call| call.to_string()) {

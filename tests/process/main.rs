@@ -17,7 +17,7 @@ mod signals;
 mod stepping;
 mod threads;
 
-use percpu_runtime::{Local, PreemptGuard, per_cpu};
+use percpu_runtime::{Local, PerCpu, PreemptGuard, Storage, per_cpu};
 
 #[per_cpu]
 static COUNT: Local<u64> = Local::new(0);
@@ -25,11 +25,16 @@ static COUNT: Local<u64> = Local::new(0);
 /// Makes glibc leave rseq to the library.
 const NO_LIBC_RSEQ: (&str, &str) = ("GLIBC_TUNABLES", "glibc.pthread.rseq=0");
 
-/// Adds 2 to [`COUNT`]: once without a guard, and once in a way that needs the guard to be one.
+/// Adds 2 to [`COUNT`].
 fn count_two(_step: u64) -> u64 {
-    COUNT.this_cpu_inc();
+    count_two_in(&COUNT)
+}
+
+/// Adds 2: once without a guard, and once in a way that needs the guard to be one.
+fn count_two_in(count: &PerCpu<Local<u64>, impl Storage>) -> u64 {
+    count.this_cpu_inc();
     let guard = PreemptGuard::new();
-    let count = COUNT.local(&guard);
+    let count = count.local(&guard);
     count.set(std::hint::black_box(count.read()) + 1);
     2
 }
